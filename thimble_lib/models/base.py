@@ -1,0 +1,50 @@
+"""What the library needs to know about an integral."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import NDArray
+
+Complex = NDArray[np.complex128]
+Real = NDArray[np.float64]
+
+
+class Model(ABC):
+    """A holomorphic action S on ℂⁿ with an observable O, for ⟨O⟩ = ∫ O e⁻ˢ / ∫ e⁻ˢ over ℝⁿ.
+
+    A point is an array whose last axis has length n. ``action``, ``gradient`` and ``observable``
+    take any leading axes.
+    """
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int:
+        """The number n of variables."""
+
+    @abstractmethod
+    def action(self, z: Complex) -> Complex:
+        """S(z). A logarithm may be on any branch that leaves e⁻ˢ the same."""
+
+    @abstractmethod
+    def gradient(self, z: Complex) -> Complex:
+        """The holomorphic derivatives ∂S/∂zᵢ."""
+
+    @abstractmethod
+    def hessian_product(self, z: Complex, vectors: Complex) -> Complex:
+        """H(z) V at one point, for an n × k matrix V, with Hᵢⱼ = ∂²S/∂zᵢ∂zⱼ."""
+
+    @abstractmethod
+    def observable(self, z: Complex) -> Complex:
+        """O(z)."""
+
+    def hessian(self, z: Complex) -> Complex:
+        """The dense n × n matrix H(z)."""
+        return self.hessian_product(z, np.eye(self.dimension, dtype=complex))
+
+    def critical_point(self) -> Complex:
+        """The critical point whose thimble is sampled, or a guess for Newton's method."""
+        return np.zeros(self.dimension, dtype=complex)
+
+    def missing_thimbles(self) -> str | None:
+        """Why that one thimble is known not to be the whole integral, if it is."""
+        return None
