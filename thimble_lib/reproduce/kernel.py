@@ -1,0 +1,45 @@
+"""What a chapter can learn from the kernel that runs it."""
+
+import ast
+import sys
+from itertools import pairwise
+from typing import Any
+
+from thimble_lib.errors import InputError
+from thimble_lib.inputs import choice
+
+_INJECTED_HEADER = "# Parameters\n"
+_PAPERMILL_NAMES = {"PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH"}
+
+
+def is_live() -> bool:
+    """Whether a reader is at the keyboard. Papermill and the book's build allow no input."""
+    kernel = getattr(_shell(), "kernel", None)
+    return bool(kernel and kernel.get_parent().get("content", {}).get("allow_stdin"))
+
+
+def assigned_names(source: str) -> list[str]:
+    """The names to which a cell assigns."""
+    nodes = ast.walk(ast.parse(source))
+    return [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
+
+
+def refuse_unknown_parameters() -> None:
+    """Papermill only warns of a misspelt parameter, and then runs with the default.
+
+    It injects its cell straight after the parameters cell, so the kernel's history holds both.
+    """
+    shell = _shell()
+    cells = shell.history_manager.input_hist_parsed if shell else []
+    for declared, injected in pairwise(cells):
+        if injected.startswith(_INJECTED_HEADER) and declared:
+            known = assigned_names(declared)
+            for name in assigned_names(injected):
+                if name not in known and name not in _PAPERMILL_NAMES:
+                    meant = choice("parameter", name, known)  # returns if only the case is wrong
+                    raise InputError(f"unknown parameter {name!r}. Did you mean {meant!r}?")
+
+
+def _shell() -> Any:
+    ipython = sys.modules.get("IPython")
+    return ipython.get_ipython() if ipython else None

@@ -1,0 +1,16 @@
+"""The book's Sphinx extension: the page of claims, captions, and widgets with no network."""
+
+from typing import Any
+
+from sphinx.application import Sphinx
+
+from thimble_lib.reproduce.pages import captions, claims_page, widget_assets
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    """Sphinx's entry point."""
+    app.connect("config-inited", widget_assets.serve_locally)
+    app.connect("doctree-resolved", captions.attach)
+    app.add_directive("claims", claims_page.ClaimsDirective)
+    app.connect("doctree-resolved", claims_page.fill)
+    return {"parallel_read_safe": True}

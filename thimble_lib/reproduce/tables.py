@@ -1,0 +1,75 @@
+"""Claims as a table, for a terminal or a page."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
+from html import escape
+
+from thimble_lib.reproduce.claims import Claim
+from thimble_lib.stats.estimate import with_error
+
+_MARKS = {"passed": "✓ passed", "failed": "✗ FAILED", "unverified": "○ unverified"}
+_HEADINGS = ("Value", "Expected", "Tolerance")
+
+
+def summary(claims: Sequence[Claim]) -> str:
+    """The count of each verdict, as in ``12 passed, 0 failed``."""
+    count = Counter(claim.verdict for claim in claims)
+    unverified = f", {count['unverified']} unverified" if count["unverified"] else ""
+    return f"{count['passed']} passed, {count['failed']} failed{unverified}"
+
+
+def as_text(claims: Sequence[Claim]) -> str:
+    """One line a claim, and under it the reason if it did not pass."""
+    rows = [("Verdict", *_HEADINGS, "Claim")]
+    rows += [(_MARKS[claim.verdict], *_numbers(claim), claim.name) for claim in claims]
+    widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))]
+    heading, *body = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    lines = [heading]
+    for claim, line in zip(claims, body, strict=True):
+        lines += [line, *(f"    {part}" for part in textwrap.wrap(claim.reason, 96))]
+    return "\n".join(lines)
+
+
+def as_html(claims: Sequence[Claim]) -> str:
+    """The same table with the place in the paper. Every cell is escaped."""
+    rows = []
+    for claim in claims:
+        place = f' <span class="claim-place">({escape(claim.paper)})</span>' if claim.paper else ""
+        reason = f"<br><small>{escape(claim.reason)}</small>" if claim.reason else ""
+        numbers = "".join(
+            f'<td data-heading="{heading}">{escape(text)}</td>'
+            for heading, text in zip(_HEADINGS, _numbers(claim), strict=True)
+        )
+        rows.append(
+            f'<tr class="claim-{claim.verdict}"><td>{escape(claim.name)}{place}{reason}</td>'
+            f"{numbers}<td>{_MARKS[claim.verdict]}</td></tr>"
+        )
+    head = "".join(f"<th>{heading}</th>" for heading in ("Claim", *_HEADINGS, "Verdict"))
+    return (
+        '<table class="claims tex2jax_ignore mathjax_ignore">'
+        f"<thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table>"
+    )
+
+
+def plain_number(number: complex, spec: str = ".7g") -> str:
+    """A number without an imaginary part that is zero, or lost in the real part's rounding."""
+    if abs(number.imag) <= 1e-14 * abs(number.real):
+        return format(number.real, spec).replace("-", "−")
+    return _join(format(number.real, spec), format(abs(number.imag), spec), number.imag)
+
+
+def _join(real: str, imaginary: str, sign: float) -> str:
+    return f"{real} {'-' if sign < 0 else '+'} {imaginary}i".replace("-", "−")
+
+
+def _numbers(claim: Claim) -> tuple[str, str, str]:
+    if claim.kind == "statement":
+        return ("yes" if claim.value else "no", "yes", "")
+    value = plain_number(claim.value)
+    if claim.kind == "statistical":
+        real = with_error(claim.value.real, claim.error.real)
+        imaginary = with_error(abs(claim.value.imag), claim.error.imag)
+        is_real = abs(claim.value.imag) + claim.error.imag <= 1e-14 * abs(claim.value.real)
+        value = real.replace("-", "−") if is_real else _join(real, imaginary, claim.value.imag)
+    return (value, plain_number(claim.expected), plain_number(claim.tolerance, ".2g"))
