@@ -1,0 +1,41 @@
+"""Flags that commands share. Values stay text: the library reads and checks them."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def option(flag: str, metavar: str, text: str, default: str | None = None) -> Callable[[F], F]:
+    """A flag with one value."""
+    return click.option(flag, metavar=metavar, help=text, default=default, show_default=True)
+
+
+def as_json(command: F) -> F:
+    """Add ``--json``, passed as ``as_json``."""
+    text = "Print one JSON object on standard output."
+    return click.option("--json", "as_json", is_flag=True, help=text)(command)
+
+
+def profile(command: F) -> F:
+    """Add ``--profile``."""
+    text = "full runs the paper's statistics, and takes far longer."
+    return option("--profile", "quick|full", text, "quick")(command)
+
+
+def sampling(command: F) -> F:
+    """Add the flags of a Monte Carlo run, passed under the names that the library uses."""
+    flags = [
+        ("--samples", "K", "Draw this many samples."),
+        ("--rel-error", "E", "Or run until the result is reliable, with this relative error."),
+        ("--max-seconds", "T", "Stop after about this long."),
+        ("--seed", "S", "One seed gives one answer.", "0"),
+        ("--workers", "W", "How many cores to use; by default, all."),
+        ("--scheduler", "ADDRESS", "Run on this Dask scheduler."),
+        ("--out", "FILE.nc", "Save the run as it goes. The same command resumes it."),
+    ]
+    for flag in reversed(flags):
+        command = option(*flag)(command)
+    return command

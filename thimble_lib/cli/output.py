@@ -1,0 +1,88 @@
+"""Print a result, for a person or as JSON, and give the exit status that goes with it."""
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from thimble_lib.reproduce.claims import finite_or_none, pair
+from thimble_lib.reproduce.tables import plain_number
+from thimble_lib.stats.estimate import Estimate
+
+if TYPE_CHECKING:
+    from thimble_lib.reproduce.checks import Report
+
+FAILED, NOT_RELIABLE = 1, 3
+
+
+def print_estimate(
+    label: str,
+    estimate: Estimate,
+    exact: complex | None,
+    *,
+    as_json: bool,
+    keys: Mapping[str, Any] | None = None,
+    lines: Mapping[str, str] | None = None,
+) -> int:
+    """Print an estimate, with further ``keys`` in the JSON or further ``lines`` in the text."""
+    if as_json:
+        _print_json(
+            _numbers(estimate)
+            | {
+                "exact": None if exact is None else pair(complex(exact)),
+                "warnings": list(estimate.warnings),
+                "notes": list(estimate.notes),
+                "samples": int(estimate.samples),
+                "seconds": finite_or_none(estimate.seconds),
+                "diagnostics": {k: finite_or_none(v) for k, v in estimate.diagnostics.items()},
+                "variants": {name: _numbers(other) for name, other in estimate.variants.items()},
+                **(keys or {}),
+            }
+        )
+    else:
+        rows = {label: str(estimate)}
+        if exact is not None:
+            rows["exact"] = plain_number(complex(exact), ".12g")
+        rows |= lines or {}
+        rows["verdict"] = "reliable" if estimate.reliable else "NOT RELIABLE"
+        samples = f"{estimate.samples:,} samples in " if estimate.samples else ""
+        rows["work"] = f"{samples}{estimate.seconds:.1f} s"
+        width = max(map(len, rows))
+        for name, text in rows.items():
+            click.echo(f"{name:{width}}  {text}")
+    for note in estimate.notes:
+        click.echo(f"Note: {note}", err=True)
+    for warning in estimate.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+    return 0 if estimate.reliable else NOT_RELIABLE
+
+
+def print_report(report: "Report", *, as_json: bool) -> int:
+    """Print the claims of a check or of a book."""
+    if as_json:
+        _print_json(
+            {
+                "passed": report.passed,
+                "claims": [claim.to_json() for claim in report.claims],
+                "unverified": [claim.to_json() for claim in report.unverified],
+            }
+        )
+        for claim in report.claims:
+            if not claim.passed:
+                click.echo(f"Failed: {claim.chapter}: {claim.name}: {claim.reason}", err=True)
+    else:
+        click.echo(str(report))
+    return 0 if report.passed else FAILED
+
+
+def _numbers(estimate: Estimate) -> dict[str, Any]:
+    return {
+        "value": pair(estimate.value),
+        "error": pair(estimate.error),
+        "reliable": estimate.reliable,
+    }
+
+
+def _print_json(data: Mapping[str, Any]) -> None:
+    click.echo(json.dumps(data, allow_nan=False))
