@@ -1,0 +1,30 @@
+format: jb-book
+root: book/index
+parts:
+  # - caption: Thimbles in one variable
+  #   chapters:
+  #     - file: notebooks/nutshell
+  #     - file: notebooks/phi4_thimbles
+  #     - file: notebooks/phi4_algorithms
+  #     - file: notebooks/renormalization
+  # - caption: The random matrix model
+  #   chapters:
+  #     - file: notebooks/crm_model
+  #     - file: notebooks/crm_hessian
+  #     - file: notebooks/delta
+  #     - file: notebooks/crude_mc
+  # - caption: Beyond the paper
+  #   chapters:
+  #     - file: notebooks/importance
+  #     - file: notebooks/your_action
+  - caption: The paper, checked
+    chapters:
+      - file: book/claims
+      # - file: notebooks/paper_notes
+  - caption: Manual
+    chapters:
+      - file: book/install
+      - file: book/commands
+      - file: book/chapters
+      - file: book/api
+      - file: book/bibliography
