@@ -15,10 +15,6 @@ execute:
 parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
 
-html:
-  extra_footer: >-
-    <p>An independent companion to arXiv:1507.03858. The paper's authors have no part in it.</p>
-
 sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
@@ -45,6 +41,7 @@ sphinx:
     html_theme_options:
       navbar_persistent: []
       home_page_in_toc: true
+      extra_footer: <p>This companion to arXiv:1507.03858 is independent of the paper's authors.</p>
     mathjax3_config:
       tex:
         macros:

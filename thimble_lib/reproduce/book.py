@@ -14,7 +14,7 @@ from thimble_lib.inputs import choice
 from thimble_lib.reproduce import sources
 from thimble_lib.reproduce.chapter import PROFILES
 from thimble_lib.reproduce.checks import Report, report_of
-from thimble_lib.reproduce.execute import Executed, execute
+from thimble_lib.reproduce.execute import Executed, execute, tool
 from thimble_lib.reproduce.parameters import distribute
 
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
@@ -57,9 +57,8 @@ def render(root: Path, executed: Iterable[Executed], html: Path) -> str:
     with tempfile.TemporaryDirectory(prefix="thimble-") as scratch:
         source = Path(scratch).resolve()
         _stage(root, executed, source)
-        start = "from jupyter_book.cli.main import main; main()"
         build = subprocess.run(
-            [sys.executable, "-c", start, "build", ".", "-W", "--keep-going", "-q"],
+            [*tool("jupyter_book.cli.main", "main"), "build", ".", "-W", "--keep-going", "-q"],
             cwd=source,
             stdin=subprocess.DEVNULL,
             capture_output=True,

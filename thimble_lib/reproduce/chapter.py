@@ -105,7 +105,7 @@ class Chapter:
             whole = hasattr(value, "__index__") and spec == ".4g"
             text = tables.plain_number(value, "," if whole else spec)
         scrap = {"scrapbook": {"name": key, "mime_prefix": _GLUE_PREFIX}}
-        _display({f"{_GLUE_PREFIX}text/plain": text}, scrap)
+        _display({f"{_GLUE_PREFIX}text/plain": repr(text)}, scrap)  # bare, 1.00 would become 1.0
 
     def figure(self, figure: "Figure", *, caption: str, alt: str) -> None:
         """Show a figure.

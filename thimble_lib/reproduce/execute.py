@@ -31,6 +31,16 @@ class Executed:
     finished: bool
 
 
+def tool(module: str, function: str) -> list[str]:
+    """The command that runs a tool's entry point on this interpreter.
+
+    Where JupyterLab is installed, jsonschema spends seconds on loading an optional grammar that
+    no notebook needs. The command hides it.
+    """
+    code = f"import sys; sys.modules['rfc3987_syntax'] = None; import {module} as m; m.{function}()"
+    return [sys.executable, "-c", code]
+
+
 def recorded_claims(name: str, notebook: dict[str, Any]) -> list[Claim]:
     """The claims in an executed notebook."""
     return [
@@ -100,7 +110,7 @@ class _Run:
             (folder / name).write_text(text, encoding="utf-8")
 
     def start(self) -> None:
-        command = [sys.executable, "-m", "papermill", "in.ipynb", "out.ipynb", "-k", _KERNEL]
+        command = [*tool("papermill.cli", "papermill"), "in.ipynb", "out.ipynb", "-k", _KERNEL]
         command += ["-f", "parameters.yaml", "--log-output", "--start-timeout", "300"]
         command += ["--no-request-save-on-cell-execute", "--autosave-cell-every", "0"]
         private = ("JUPYTER_PATH", "JUPYTER_RUNTIME_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR")

@@ -13,4 +13,11 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("doctree-resolved", captions.attach)
     app.add_directive("claims", claims_page.ClaimsDirective)
     app.connect("doctree-resolved", claims_page.fill)
+    app.connect("html-page-context", _drop_thebe)
     return {"parallel_read_safe": True}
+
+
+def _drop_thebe(_app: Sphinx, _page: str, _template: str, context: Any, _doctree: object) -> None:
+    """Jupyter Book adds Thebe's set-up twice, which is a script error. We do not use Thebe."""
+    scripts = context["script_files"]
+    scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes.get('body')}"]

@@ -1,0 +1,78 @@
+"""Open every page from the disk, as a reader with no network would."""
+
+import re
+
+import pytest
+
+from thimble_lib.reproduce import sources
+
+pytestmark = pytest.mark.xdist_group("book")
+
+TOC = (sources.book_root() / "_toc.yml").read_text(encoding="utf-8")
+PAGES = re.findall(r"^[\s-]*(?:root|file):\s*([\w/-]+)", TOC, re.MULTILINE)
+WITH_SLIDERS = {"notebooks/phi4_thimbles", "notebooks/crm_model", "notebooks/delta"}
+DESKTOP, PHONE = {"width": 1280, "height": 900}, {"width": 375, "height": 800}
+
+FAULTS = """() => {
+  const all = (selector) => [...document.querySelectorAll(`article ${selector}`)];
+  const prose = document.querySelector("article").cloneNode(true);
+  prose.querySelectorAll("pre, code, script, .math").forEach((node) => node.remove());
+  return [
+    ...all(".math").filter((node) => !node.querySelector("mjx-container"))
+      .map((node) => `not typeset: ${node.textContent}`),
+    ...all("mjx-merror").map((node) => `bad maths: ${node.dataset.mjxError}`),
+    ...all("mjx-assistive-mml [mathcolor=red]").map((node) => `bad macro: ${node.textContent}`),
+    ...(prose.textContent.match(/\\$.{0,30}|\\{glue.{0,30}/g) ?? [])
+      .map((text) => `markup: ${text}`),
+    ...all("img").filter((node) => !node.naturalWidth).map((node) => `broken: ${node.alt}`),
+    ...all("img").filter((node) => !node.alt || node.alt.includes("_images/"))
+      .map((node) => `no alt text: ${node.src.slice(-60)}`),
+  ];
+}"""
+OVERFLOW = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_page(browser, html, name):
+    with browser.new_context(viewport=DESKTOP, offline=True) as context:
+        page = context.new_page()
+        page.set_default_timeout(60_000)
+        faults = []
+
+        def refuse(route):
+            faults.append(f"outside request: {route.request.url}")
+            route.abort()
+
+        context.route(re.compile("^https?:"), refuse)
+        page.on("requestfailed", lambda request: faults.append(f"not loaded: {request.url}"))
+        page.on("pageerror", lambda error: faults.append(f"script error: {error}"))
+        page.goto((html / f"{name}.html").as_uri())
+        page.evaluate("window.MathJax?.startup?.promise")
+
+        widgets = page.locator("script[type='application/vnd.jupyter.widget-view+json']").count()
+        assert widgets or name not in WITH_SLIDERS
+        page.evaluate("document.querySelectorAll('article details').forEach(d => d.open = true)")
+        for index in range(widgets):
+            move_every_slider(page, page.locator(".thimble-sliders").nth(index))
+
+        assert faults + page.evaluate(FAULTS) == []
+        for viewport in (DESKTOP, PHONE):
+            page.set_viewport_size(viewport)
+            assert page.evaluate(OVERFLOW) <= 0, f"the page is wider than {viewport['width']} px"
+
+
+def move_every_slider(page, widget):
+    picture = widget.locator("img:visible")
+    picture.wait_for()
+    handles = widget.locator(".noUi-handle").all()
+    assert handles
+    for handle in handles:
+        before, source = picture.screenshot(), picture.get_attribute("src")
+        at_the_end = handle.get_attribute("aria-valuenow") == handle.get_attribute("aria-valuemax")
+        handle.press("ArrowLeft" if at_the_end else "ArrowRight")
+        page.wait_for_function(
+            "([widget, old]) => [...widget.querySelectorAll('img')]"
+            ".some((image) => image.offsetParent && image.src !== old)",
+            arg=[widget.element_handle(), source],
+        )
+        assert picture.screenshot() != before

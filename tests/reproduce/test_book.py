@@ -1,0 +1,61 @@
+import shutil
+
+import pytest
+from bs4 import BeautifulSoup
+
+from thimble_lib import InputError, build_book
+from thimble_lib.reproduce import book, sources
+
+CODE = """
+    from thimble_lib.figures.style import new_figure
+
+    text = "`<script>alert(1)</script>` $x$ {doc}`x` -->"
+    chapter.figure(new_figure()[0], caption=f"Of {literal(text)}", alt=text)
+    chapter.glue("round", 1.0, ".2f")
+    chapter.glue("count", 12_000)
+    chapter.glue("doubtful", Estimate(value=1, error=0.1, warnings=("w",)), "real")
+    chapter.holds(text, False, paper="Fig. 4")
+"""
+TEXT = "`<script>alert(1)</script>` $x$ {doc}`x` -->"
+
+
+def test_a_failed_claim_is_published_and_text_stays_text(write_chapter, tmp_path, monkeypatch):
+    root = sources.book_root()
+    write_chapter("small", CODE, "{glue:text}`round`; {glue:text}`count`; {glue:text}`doubtful`")
+    shutil.copytree(root / "book", tmp_path / "book", ignore=shutil.ignore_patterns("*.md"))
+    shutil.copy(root / "book" / "claims.md", tmp_path / "book")
+    shutil.copy(root / "_config.yml", tmp_path)
+    toc = "format: jb-book\nroot: book/claims\nchapters:\n  - file: notebooks/small\n"
+    (tmp_path / "_toc.yml").write_text(toc)
+    monkeypatch.setattr(sources, "book_root", lambda: tmp_path)
+    html = tmp_path / "out" / "html"
+    (html / "_static").mkdir(parents=True)
+    for earlier in ("_static/thimble.css", "stale.html"):
+        (html / earlier).touch()
+
+    assert not build_book(html.parent).passed
+
+    assert list(html.parent.iterdir()) == [html]
+    assert not (html / "stale.html").exists()
+    chapter, claims = (
+        BeautifulSoup((html / page).read_text(encoding="utf-8"), "html.parser").article
+        for page in ("notebooks/small.html", "book/claims.html")
+    )
+    assert "1.00; 12,000; 1.00(10) (not reliable)" in chapter.text
+    assert chapter.figure.img["alt"] == TEXT
+    assert chapter.figcaption.code.text == TEXT
+    assert TEXT in claims.select_one("tr.claim-failed").text
+    assert "0 passed, 1 failed" in claims.select("table.table tbody tr")[3].text
+    assert not any("alert" in script.text for script in chapter("script") + claims("script"))
+
+
+def test_a_folder_that_is_not_the_books_is_refused_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(book, "execute", None)
+    mine = tmp_path / "html" / "index.html"
+    mine.parent.mkdir()
+    mine.write_text("mine")
+    with pytest.raises(InputError, match="not this book's"):
+        build_book(tmp_path)
+    with pytest.raises(InputError, match="cannot write"):
+        build_book(mine)
+    assert mine.read_text() == "mine"
