@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+
+from thimble_lib import CRM, InputError, Phi4
+from thimble_lib.geometry.tangent import tangent_space
+
+
+@pytest.mark.parametrize(
+    ("model", "guess"),
+    [(CRM(2, 7), None), (CRM(1, 1, 0.5), None), (Phi4("-0.5+0.75i"), [0.6 - 0.3j])],
+)
+def test_basis_is_unitary_and_solves_takagis_problem(model, guess):
+    space = tangent_space(model, guess)
+    basis, hessian = space.basis, model.hessian(space.point)
+    np.testing.assert_allclose(model.gradient(space.point), 0, atol=1e-12)
+    np.testing.assert_allclose((hessian @ basis).conj(), basis * space.rates, atol=1e-12)
+    np.testing.assert_allclose(basis.conj().T @ basis, np.eye(model.dimension), atol=1e-12)
+    assert (space.rates > 0).all()
+
+
+@pytest.mark.parametrize("model", [CRM(2, 2), Phi4(0)])
+def test_a_singular_hessian_is_refused(model):
+    with pytest.raises(InputError, match="singular"):
+        tangent_space(model)

@@ -1,0 +1,26 @@
+"""How the kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+# A cached entry point closes over this, because Numba's cache misses edits to other files.
+SOURCE_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()
+
+# With no runtime nothing allocates or counts references, and division by zero gives NaN.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """A routine that only other compiled code calls."""
+    return njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+
+
+def entry_point(function: Callable[..., Any]) -> Any:
+    """A routine that Python calls, cached on disk. It releases the interpreter lock."""
+    return njit(function, cache=True, **_OPTIONS)

@@ -1,0 +1,298 @@
+"""Small complex matrices that Numba keeps in vector registers.
+
+A matrix of this type has its size fixed at compile time and its real and imaginary parts apart.
+Each entry is one number, or a vector of ``LANES`` numbers: the same entry of several matrices.
+Inside compiled code ``+``, ``-``, ``@`` and a real factor unroll into vector instructions, so the
+kernel reads like its equations and does not depend on what a vectoriser makes of short loops.
+"""
+
+import operator
+from collections.abc import Callable
+from itertools import product
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+intrinsic: Callable[..., Any] = extending.intrinsic  # callers leave out the first argument
+
+LANES = 4
+DOUBLE = ir.DoubleType()
+Pair = tuple[ir.Value, ir.Value]
+Entries = dict[tuple[int, int], Pair]
+
+
+class _Shaped(types.Type):
+    def __init__(self, rows: int, columns: int, lanes: int) -> None:
+        self.rows, self.columns, self.lanes = rows, columns, lanes
+        self.part = DOUBLE if lanes == 1 else ir.VectorType(DOUBLE, lanes)
+        self.indices = list(product(range(rows), range(columns)))
+        super().__init__(f"{type(self).__name__}({rows}, {columns}, {lanes})")
+
+
+class Layout(_Shaped):
+    """A shape with no data, which tells ``load`` what to read."""
+
+
+class Matrix(_Shaped):
+    """A matrix held by value."""
+
+
+register_model(Layout)(models.OpaqueModel)
+
+
+@register_model(Matrix)
+class _MatrixModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Matrix) -> None:
+        super().__init__(manager, kind, ir.ArrayType(kind.part, 2 * len(kind.indices)))
+
+
+class _Emitter:
+    """Complex arithmetic on pairs of LLVM values."""
+
+    def __init__(self, builder: ir.IRBuilder) -> None:
+        self.ir = builder
+
+    def add(self, a: ir.Value, b: ir.Value) -> ir.Value:
+        return self.ir.fadd(a, b, flags=["contract", "nsz"])
+
+    def sub(self, a: ir.Value, b: ir.Value) -> ir.Value:
+        return self.ir.fsub(a, b, flags=["contract", "nsz"])
+
+    def mul(self, a: ir.Value, b: ir.Value) -> ir.Value:
+        if a.type != b.type:
+            a, b = (self.splat(a, b.type), b) if a.type == DOUBLE else (a, self.splat(b, a.type))
+        return self.ir.fmul(a, b, flags=["contract", "nsz"])
+
+    def splat(self, value: ir.Value, vector: ir.VectorType) -> ir.Value:
+        first = self.ir.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
+        zeros = ir.VectorType(ir.IntType(32), vector.count)(None)
+        return self.ir.shuffle_vector(first, vector(ir.Undefined), zeros)
+
+    def times(self, a: Pair, b: Pair, onto: Pair | None = None, sign: int = 1) -> Pair:
+        """onto ± a b, as four fused multiply-adds."""
+        plus, minus = (self.add, self.sub)[::sign]
+        real, imag = self.mul(a[0], b[0]), self.mul(a[0], b[1])
+        if onto is not None:
+            real, imag = plus(onto[0], real), plus(onto[1], imag)
+        return minus(real, self.mul(a[1], b[1])), plus(imag, self.mul(a[1], b[0]))
+
+    def unpack(self, kind: _Shaped, value: ir.Value) -> Entries:
+        get = self.ir.extract_value
+        return {ij: (get(value, 2 * k), get(value, 2 * k + 1)) for k, ij in enumerate(kind.indices)}
+
+    def pack(self, kind: _Shaped, entries: Entries) -> ir.Value:
+        return cgutils.pack_array(self.ir, [part for ij in kind.indices for part in entries[ij]])
+
+    def number(self, pair: Pair) -> ir.Value:
+        return cgutils.make_anonymous_struct(self.ir, pair)
+
+
+def _lower(result: types.Type, arguments: tuple[Any, ...], body: Callable[..., Any]) -> Any:
+    """An intrinsic whose body takes and returns matrices as dictionaries of entries."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        emit = _Emitter(builder)
+
+        def opened(kind: types.Type, value: ir.Value) -> Any:
+            if isinstance(kind, types.Array):
+                return context.make_array(kind)(context, builder, value).data
+            return emit.unpack(kind, value) if isinstance(kind, Matrix) else value
+
+        value = body(emit, *map(opened, arguments, values))
+        if value is None:
+            return context.get_dummy_value()
+        return emit.pack(result, value) if isinstance(result, Matrix) else value
+
+    return result(*arguments), generate
+
+
+def _addresses(
+    emit: _Emitter, kind: _Shaped, data: ir.Value, steps: tuple[int, int, int]
+) -> Entries:
+    def at(index: int) -> ir.Value:
+        return emit.ir.bitcast(emit.ir.gep(data, [ir.IntType(64)(index)]), kind.part.as_pointer())
+
+    row, column, imag = steps
+    return {
+        (i, j): (at(i * row + j * column), at(i * row + j * column + imag)) for i, j in kind.indices
+    }
+
+
+def _packed(kind: _Shaped) -> tuple[int, int, int]:
+    return 2 * kind.lanes * kind.columns, 2 * kind.lanes, kind.lanes
+
+
+def _loader(shape: Layout, array: types.Array, steps: tuple[int, int, int]) -> Any:
+    def body(emit: _Emitter, _: Any, data: ir.Value, offset: ir.Value) -> Entries:
+        places = _addresses(emit, shape, emit.ir.gep(data, [offset]), steps)
+        return {ij: tuple(emit.ir.load(p, align=8) for p in pair) for ij, pair in places.items()}
+
+    return _lower(Matrix(shape.rows, shape.columns, shape.lanes), (shape, array, types.intp), body)
+
+
+@intrinsic(prefer_literal=True)
+def layout(_: Any, rows: Any, columns: Any, lanes: Any) -> Any:
+    """The layout of the given constant sizes."""
+    sizes = rows, columns, lanes
+    return _lower(Layout(*(size.literal_value for size in sizes)), sizes, lambda *_: None)
+
+
+@intrinsic
+def order(_: Any, shape: Any) -> Any:
+    """The number of rows, as a constant."""
+    return _lower(types.intp, (shape,), lambda *_: ir.IntType(64)(shape.rows))
+
+
+@intrinsic
+def load(_: Any, shape: Any, array: Any, offset: Any) -> Any:
+    """Read a matrix stored as [row, column, real or imaginary, lane], from a flat offset."""
+    return _loader(shape, array, _packed(shape))
+
+
+@intrinsic
+def load_lanes_as_columns(_: Any, shape: Any, array: Any, offset: Any) -> Any:
+    """Read a one-column matrix of vectors as a plain matrix, with one column a lane."""
+    return _loader(shape, array, (2 * LANES, 1, LANES))
+
+
+@intrinsic
+def store(_: Any, matrix: Any, array: Any, offset: Any) -> Any:
+    """The inverse of ``load``."""
+
+    def body(emit: _Emitter, entries: Entries, data: ir.Value, offset: ir.Value) -> None:
+        places = _addresses(emit, matrix, emit.ir.gep(data, [offset]), _packed(matrix))
+        for ij in matrix.indices:
+            for part, place in zip(entries[ij], places[ij], strict=True):
+                emit.ir.store(part, place, align=8)
+
+    return _lower(types.none, (matrix, array, types.intp), body)
+
+
+@intrinsic
+def dagger(_: Any, a: Any) -> Any:
+    """The conjugate transpose."""
+    return _lower(
+        Matrix(a.columns, a.rows, a.lanes),
+        (a,),
+        lambda emit, a: {(j, i): (re, emit.ir.fneg(im)) for (i, j), (re, im) in a.items()},
+    )
+
+
+@intrinsic
+def times_i(_: Any, a: Any) -> Any:
+    """i A."""
+    return _lower(
+        a, (a,), lambda emit, a: {ij: (emit.ir.fneg(im), re) for ij, (re, im) in a.items()}
+    )
+
+
+@intrinsic
+def inner(_: Any, a: Any, b: Any) -> Any:
+    """Re Tr A†B of plain matrices."""
+
+    def body(emit: _Emitter, a: Entries, b: Entries) -> ir.Value:
+        terms = [emit.add(*map(emit.mul, a[ij], b[ij])) for ij in a]
+        while len(terms) > 1:
+            terms = [*terms[2:], emit.add(terms[0], terms[1])]
+        return terms[0]
+
+    return _lower(types.float64, (a, b), body)
+
+
+@intrinsic
+def subtract_from(_: Any, number: Any, a: Any) -> Any:
+    """A real multiple of the identity, minus a plain matrix."""
+
+    def body(emit: _Emitter, number: ir.Value, a: Entries) -> Entries:
+        negative = emit.ir.fneg
+        return {
+            (i, j): (emit.sub(number, re) if i == j else negative(re), negative(im))
+            for (i, j), (re, im) in a.items()
+        }
+
+    return _lower(a, (types.float64, a), body)
+
+
+@intrinsic
+def invert(_: Any, a: Any) -> Any:
+    """The inverse and the determinant of a plain matrix, by Gauss–Jordan with no pivoting."""
+
+    def body(emit: _Emitter, m: Entries) -> ir.Value:
+        zero, det = (DOUBLE(0), DOUBLE(0)), None
+        for k in range(a.rows):
+            re, im = m[k, k]
+            det = m[k, k] if det is None else emit.times(det, m[k, k])
+            scale = emit.ir.fdiv(DOUBLE(1), emit.add(emit.mul(re, re), emit.mul(im, im)))
+            pivot = emit.mul(re, scale), emit.ir.fneg(emit.mul(im, scale))
+            for j in range(a.rows):
+                m[k, j] = pivot if j == k else emit.times(pivot, m[k, j])
+            for i in range(a.rows):
+                if i != k:
+                    factor, m[i, k] = m[i, k], zero
+                    for j in range(a.rows):
+                        m[i, j] = emit.times(factor, m[k, j], m[i, j], sign=-1)
+        return cgutils.make_anonymous_struct(emit.ir, [emit.pack(a, m), emit.number(det or zero)])
+
+    return _lower(types.Tuple([a, types.complex128]), (a,), body)
+
+
+def _multiply(emit: _Emitter, a: Entries, b: Entries, onto: Entries, sign: int) -> Entries:
+    """In 2 × 2 tiles, whose sums and factors just fit in sixteen registers."""
+    (rows, depth), (_, columns) = ((i + 1 for i in max(m)) for m in (a, b))
+    for top, left, k in product(range(0, rows, 2), range(0, columns, 2), range(depth)):
+        for i, j in product(range(top, min(top + 2, rows)), range(left, min(left + 2, columns))):
+            onto[i, j] = emit.times(a[i, k], b[k, j], onto.get((i, j)), sign)
+    return onto
+
+
+@intrinsic
+def add_product(_: Any, c: Any, a: Any, b: Any) -> Any:
+    """C + A B."""
+    return _lower(c, (c, a, b), lambda emit, c, a, b: _multiply(emit, a, b, c, 1))
+
+
+@intrinsic
+def subtract_product(_: Any, c: Any, a: Any, b: Any) -> Any:
+    """C − A B."""
+    return _lower(c, (c, a, b), lambda emit, c, a, b: _multiply(emit, a, b, c, -1))
+
+
+def _product(a: Any, b: Any) -> Any:
+    result = Matrix(a.rows, b.columns, max(a.lanes, b.lanes))
+    return _lower(result, (a, b), lambda emit, a, b: _multiply(emit, a, b, {}, 1))
+
+
+def _sum(a: Any, b: Any) -> Any:
+    return _lower(a, (a, b), lambda emit, a, b: {ij: (*map(emit.add, a[ij], b[ij]),) for ij in a})
+
+
+def _difference(a: Any, b: Any) -> Any:
+    return _lower(a, (a, b), lambda emit, a, b: {ij: (*map(emit.sub, a[ij], b[ij]),) for ij in a})
+
+
+def _scaled(factor: Any, a: Any) -> Any:
+    def body(emit: _Emitter, factor: ir.Value, a: Entries) -> Entries:
+        return {ij: (emit.mul(factor, re), emit.mul(factor, im)) for ij, (re, im) in a.items()}
+
+    return _lower(a, (types.float64, a), body)
+
+
+def _register(symbol: Callable[..., Any], left: Any, operation: Any) -> None:
+    """Lower an operator in place. Numba's ``overload`` would compile a function for each use."""
+
+    @type_callable(symbol)
+    def _(context: Any) -> Any:
+        return lambda a, b: operation(a, b)[0].return_type if isinstance(b, Matrix) else None
+
+    @lower_builtin(symbol, left, Matrix)
+    def _(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        return operation(*signature.args)[1](context, builder, signature, values)
+
+
+_register(operator.add, Matrix, _sum)
+_register(operator.sub, Matrix, _difference)
+_register(operator.mul, types.Float, _scaled)
+_register(operator.matmul, Matrix, _product)

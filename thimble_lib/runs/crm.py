@@ -1,0 +1,59 @@
+"""The condensate of the CRM model, by any of its methods."""
+
+import os
+from typing import Any
+
+from thimble_lib.inputs import choice
+from thimble_lib.models.crm import CRM
+from thimble_lib.runs.driver import run
+from thimble_lib.runs.methods import METHODS, sampler_for
+from thimble_lib.runs.options import run_options
+from thimble_lib.stats.estimate import Estimate
+
+
+def crm(
+    size: int | str = 2,
+    mass: float | str = 7,
+    mu: float | str = 2,
+    flavors: int | str = 2,
+    *,
+    method: str = "crude",
+    samples: int | str | None = None,
+    rel_error: float | str | None = None,
+    max_seconds: float | str | None = None,
+    seed: int | str = 0,
+    workers: int | str | None = None,
+    scheduler: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Estimate:
+    """Estimate the chiral condensate (1/N) ∂ₘ log Z of the chiral random matrix model.
+
+    Numbers may be given as text.
+
+    Args:
+        size: N, at most 8 for the methods that follow ascents and 32 for the others.
+        mass: The rescaled mass m̃ = N m. One thimble is enough only for m̃² > N N_f.
+        mu: The rescaled chemical potential μ̃ = √N μ.
+        flavors: N_f.
+        method: ``crude``, ``importance``, ``gaussian``, ``aurora`` or ``contour``.
+        samples: The length of the run, at most 100 million. Each method has its default.
+        rel_error: Instead, run until the result is reliable and both of its errors are at most
+            this share of its modulus.
+        max_seconds: Stop after about this long. With ``rel_error`` the default is 600.
+        seed: One seed gives one answer, whatever the workers.
+        workers: How many local cores to use; by default, all.
+        scheduler: The address of a Dask scheduler, or a ``distributed.Client``, to use instead.
+        out: A netCDF file in which the run is saved as it goes, and from which it resumes.
+        progress: Show a progress bar on standard error.
+
+    Raises:
+        InputError: If an argument cannot be used, or the method does not apply at this point.
+    """
+    model = CRM(size, mass, mu, flavors)
+    method = choice("method", method, METHODS)
+    options = run_options(samples, rel_error, max_seconds, seed, workers, scheduler, out, progress)
+    parameters = {name: getattr(model, name) for name in ("size", "mass", "mu", "flavors")}
+    return run(
+        sampler_for(model, method), options, {"model": "crm", **parameters, "method": method}
+    )

@@ -1,0 +1,50 @@
+"""What a run asks of a sampling algorithm."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thimble_lib.stats.estimate import Estimate
+
+State = dict[str, NDArray[Any]]
+"""All that a run has learnt, as arrays of float64 or int64. It is empty at the start."""
+
+Pool = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], Iterable[Any]]
+"""``pool(task, arguments)`` yields ``task(*a)`` for each ``a``, in order, wherever they ran."""
+
+
+class Sampler(ABC):
+    """An algorithm whose state after K samples depends only on K and the seed.
+
+    It does not depend on the pool, nor on how the work was cut into calls of ``advance``. That is
+    what lets a run be spread over machines, interrupted, resumed and extended.
+
+    Attributes:
+        default_samples: The length of a run that names none.
+        least_samples: The first length at which a run with a target precision looks at its error.
+        stride: The samples in one task. A run advances by multiples of it where it can.
+    """
+
+    default_samples: int
+    least_samples: int
+    stride: int
+
+    @abstractmethod
+    def advance(self, state: State, seed: int, target: int, pool: Pool) -> State:
+        """A new state with more samples, nearer to ``target`` or just past it."""
+
+    def samples(self, state: State) -> int:
+        """The samples spent so far."""
+        return int(state.get("samples", 0))
+
+    @abstractmethod
+    def estimate(self, state: State) -> Estimate:
+        """The result so far, with its verdict."""
+
+
+def random_stream(seed: int, *place: int) -> np.random.Generator:
+    """The random numbers of one task, independent of those at any other place in the run."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=place))

@@ -1,0 +1,71 @@
+"""Errors and diagnostics for independent samples with weights, in little memory.
+
+A batch is reduced to the sums of w f and w² f fᵀ over its columns f, and only the largest weights
+of the whole run are kept one by one.
+"""
+
+import warnings
+
+import numpy as np
+
+from thimble_lib.models.base import Real
+from thimble_lib.stats.ratios import COLUMNS, Averages
+from thimble_lib.stats.verdict import Evidence
+
+TAIL_LENGTH = 10_000
+MIN_EFFECTIVE_SAMPLES = 200
+MAX_PARETO_K = 0.5  # beyond it the weights have no variance, and a standard error means nothing
+
+
+def reduce_batch(log_weight: Real, columns: Real) -> tuple[float, Real, Real]:
+    """The log of a common scale, and the sums of w f and w² f fᵀ in units of it."""
+    scale = float(log_weight.max(initial=-1e300))
+    terms = np.exp(log_weight - scale)[:, None] * columns
+    return scale, terms.sum(axis=0), np.einsum("ki,kj->ij", terms, terms)
+
+
+def analyse(
+    scales: Real, sums: Real, squares: Real, tail: Real, count: int
+) -> tuple[Averages, Evidence]:
+    """Combine reduced batches. ``tail`` holds the largest log weights of ``count``, descending."""
+    factors = np.exp(scales - scales.max())
+    total = np.einsum("b,bi->i", factors, sums)
+    if not total[0] > 0:
+        return Averages(np.full(COLUMNS, np.nan), lambda _: np.inf), Evidence()
+    covariance = np.einsum("b,bij->ij", factors**2, squares) / total[0] ** 2
+    effective, shape = 1 / covariance[0, 0], pareto_shape(tail, count)
+    evidence = Evidence({"effective_samples": float(effective), "pareto_k": shape})
+    if effective < MIN_EFFECTIVE_SAMPLES:
+        evidence.doubts.append(
+            f"only {effective:.0f} of the {count} samples count (the effective sample size), "
+            f"and an error bar needs {MIN_EFFECTIVE_SAMPLES}"
+        )
+    if shape > MAX_PARETO_K and effective < 0.9 * count:
+        evidence.doubts.append(
+            f"the weights have a heavy tail (Pareto k = {shape:.2f}, above {MAX_PARETO_K}), "
+            "so the largest of them have probably not been seen"
+        )
+
+    def error_of(combination: Real) -> float:
+        """For a combination whose mean is zero, as the delta method's always is."""
+        variance = np.einsum("i,ij,j", combination, covariance, combination)
+        return float(np.sqrt(abs(variance))) if count > 1 else np.inf
+
+    return Averages(total / total[0], error_of), evidence
+
+
+def pareto_shape(tail: Real, count: int) -> float:
+    """ArviZ's shape k of the generalised Pareto fit to the largest 3√count weights."""
+    from arviz_stats.base import array_stats
+
+    length = min(count // 5, int(3 * np.sqrt(count)), len(tail) - 1)
+    if length < 5:
+        return np.nan
+    if tail[0] - tail[length] < 1e-6:
+        return 0.0
+    # With so small an r_eff, ArviZ fits the top fifth of what it is given.
+    weights = np.exp(np.pad(tail[: length + 1], (0, 4 * length - 1), mode="edge") - tail[0])
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        shape = float(array_stats.pareto_khat(weights[None], r_eff=1e-9, tail="right"))
+    return shape if np.isfinite(shape) else np.inf
