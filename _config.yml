@@ -26,7 +26,9 @@ sphinx:
     numfig: false  # a figure number in the book always means one of the paper
     autodoc_member_order: bysource
     autodoc_typehints: description
-    autodoc_typehints_description_target: documented_params
+    autodoc_typehints_description_target: documented
+    autodoc_inherit_docstrings: false
+    python_use_unqualified_type_names: true
     napoleon_use_ivar: true
     bibtex_reference_style: label
     bibtex_default_style: plain

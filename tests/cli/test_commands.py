@@ -1,8 +1,11 @@
 import json
 import math
+import os
 import subprocess
 import sys
+import time
 
+import psutil
 import pytest
 
 import thimble_lib
@@ -100,3 +103,20 @@ def test_check_exits_1_when_the_point_asked_for_is_unreliable(capsys, write_chap
     assert (claim["chapter"], claim["name"], claim["passed"]) == ("small", "asked", False)
     assert claim["value"] == claim["expected"] == [-0.5, 0.75]
     assert "heavy tail" in err
+
+
+def test_a_check_that_is_stopped_leaves_no_kernel_and_no_files(write_chapter, tmp_path):
+    started, scratch = tmp_path / "started", tmp_path / "scratch"
+    scratch.mkdir()
+    path = write_chapter("slow", "import time; open(text, 'w').close(); time.sleep(300)")
+    command = [sys.executable, "-m", "thimble_lib", "check", path, "-p", "text", started]
+    with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(scratch)}) as check:
+        while not started.exists() and check.poll() is None:
+            time.sleep(0.1)
+        family = psutil.Process(check.pid).children(recursive=True)
+        check.terminate()
+    assert check.returncode == 130
+    survivors = psutil.wait_procs(family, timeout=3)[1]
+    assert family
+    assert all(process.status() == psutil.STATUS_ZOMBIE for process in survivors)
+    assert list(scratch.iterdir()) == []

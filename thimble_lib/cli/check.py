@@ -5,6 +5,7 @@ import click
 import thimble_lib
 from thimble_lib.cli import options
 from thimble_lib.cli.output import print_report
+from thimble_lib.cli.signals import terminate_as_interrupt
 from thimble_lib.errors import InputError
 from thimble_lib.inputs import quoted
 
@@ -32,5 +33,6 @@ def command(
     for name, value in pairs:
         if parameters[name] != value:
             raise InputError(f"the parameter {quoted(name)} is given twice")
-    report = thimble_lib.check(chapters, parameters, profile=profile, progress=True)
+    with terminate_as_interrupt():
+        report = thimble_lib.check(chapters, parameters, profile=profile, progress=True)
     return print_report(report, as_json=as_json)

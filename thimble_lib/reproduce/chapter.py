@@ -104,6 +104,8 @@ class Chapter:
         else:
             whole = hasattr(value, "__index__") and spec == ".4g"
             text = tables.plain_number(value, "," if whole else spec)
+        if kernel.is_live():  # JupyterLab does not fill in the prose
+            print(f"{key} = {text}")
         scrap = {"scrapbook": {"name": key, "mime_prefix": _GLUE_PREFIX}}
         _display({f"{_GLUE_PREFIX}text/plain": repr(text)}, scrap)  # bare, 1.00 would become 1.0
 

@@ -16,6 +16,7 @@ from thimble_lib.errors import InputError
 from thimble_lib.reproduce.chapter import CLAIMS_KEY
 from thimble_lib.reproduce.claims import Claim, ClaimError, statement
 from thimble_lib.reproduce.sources import read_notebook, tagged
+from thimble_lib.runs.options import run_options
 
 _MAX_AT_ONCE = 4  # the samplers use every core themselves
 _KERNEL = "thimble"
@@ -59,7 +60,7 @@ def execute(shares: Mapping[Path, Mapping[str, Any]], *, progress: bool) -> list
             _Run(path, parameters, Path(scratch, str(index)))
             for index, (path, parameters) in enumerate(shares.items())
         ]
-        waiting, at_once = list(reversed(runs)), min(_cores(), _MAX_AT_ONCE)
+        waiting, at_once = list(reversed(runs)), min(run_options().workers, _MAX_AT_ONCE)
         running: list[_Run] = []
         results = {}
         total = sum(run.cells for run in runs)
@@ -113,7 +114,13 @@ class _Run:
         command = [*tool("papermill.cli", "papermill"), "in.ipynb", "out.ipynb", "-k", _KERNEL]
         command += ["-f", "parameters.yaml", "--log-output", "--start-timeout", "300"]
         command += ["--no-request-save-on-cell-execute", "--autosave-cell-every", "0"]
-        private = ("JUPYTER_PATH", "JUPYTER_RUNTIME_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR")
+        private = (
+            "JUPYTER_PATH",
+            "JUPYTER_RUNTIME_DIR",
+            "JUPYTER_DATA_DIR",
+            "IPYTHONDIR",
+            "TMPDIR",
+        )
         environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
         environment |= dict.fromkeys(private, str(self.folder))
         with (self.folder / "log").open("wb") as log:
@@ -184,7 +191,3 @@ class _Run:
 
 def _outputs(notebook: dict[str, Any]) -> list[dict[str, Any]]:
     return [output for cell in notebook["cells"] for output in cell.get("outputs", ())]
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -79,7 +79,8 @@ def _figures(claims: Sequence[Claim], links: dict[str, str]) -> str:
             f"<tr><td>{number}</td><td>{subject}</td><td>{where}</td><td>{verdict}</td></tr>"
         )
     head = "<tr><th>Fig.</th><th>Subject</th><th>Chapter</th><th>Claims</th></tr>"
-    return f'<table class="table"><thead>{head}</thead><tbody>{"".join(rows)}</tbody></table>'
+    table = f'<table class="table"><thead>{head}</thead><tbody>{"".join(rows)}</tbody></table>'
+    return f'<div class="pst-scrollable-table-container">{table}</div>'
 
 
 def _chapters(claims: Sequence[Claim], links: dict[str, str]) -> str:
