@@ -103,7 +103,7 @@ def trace(
         """dz/dt and dS/dt."""
         gradient = model.gradient(z)
         dz = metric @ gradient.conj()
-        return dz, (gradient @ dz).real
+        return dz, float((gradient @ dz).real)
 
     def derivative(clock: float, state: Complex) -> Complex:
         _, z, vectors = unpack(state)
@@ -140,9 +140,18 @@ def trace(
             log_term = log_delta - height + np.log(interval)
             peak = max(peak, log_term)
             if log_term < peak + np.log(tolerance):
-                return Ascent(*map(np.array, zip(*nodes, strict=True)))
+                return _with_early_tail(Ascent(*map(np.array, zip(*nodes, strict=True))))
             clock += spacing
     raise AscentError("the solver stalled before the ascent's weight had died away")
+
+
+def _with_early_tail(path: Ascent) -> Ascent:
+    """Let the first node stand for all earlier ones, whose weights form a geometric series."""
+    first, second = (path.log_delta - path.heights + np.log(path.intervals))[:2]
+    if first >= second:
+        raise AscentError("the weight was already falling at the first node")
+    path.intervals[0] /= -np.expm1(first - second)
+    return path
 
 
 def _gaussian_time(space: TangentSpace, direction: Real, rates: Real, height: float) -> float:

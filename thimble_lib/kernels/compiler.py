@@ -13,12 +13,23 @@ SOURCE_DIGEST = hashlib.sha256(
 ).hexdigest()
 
 # With no runtime nothing allocates or counts references, and division by zero gives NaN.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "nogil": True,
+}
+_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """A routine that only other compiled code calls."""
-    return njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return njit(function, **_INTERNAL)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """The same, for a routine so short that passing its arguments would cost more than its work."""
+    return njit(function, forceinline=True, **_INTERNAL)
 
 
 def entry_point(function: Callable[..., Any]) -> Any:

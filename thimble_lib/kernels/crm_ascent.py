@@ -4,14 +4,13 @@ import math
 from functools import cache
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from thimble_lib.kernels.compiler import SOURCE_DIGEST, compiled, entry_point
 from thimble_lib.kernels.crm_jacobian import Frame, frame_tables, log_jacobian
 from thimble_lib.kernels.crm_steps import (
     STAGES,
     Constants,
     Stages,
+    column_room,
     evaluate,
     stage_tables,
     step_columns,
@@ -33,7 +32,7 @@ from thimble_lib.models.base import Complex, Real
 
 MAX_STEPS = 3000
 ATTEMPTS = 6
-START_SHARE, STEP_SHARE = 0.1, 0.35  # of the tolerance, measured against the SciPy ascent
+START_SHARE, STEP_SHARE = 0.05, 0.25  # of the tolerance, measured against the SciPy ascent
 STEPS, NODES, PHASE_DRIFT, COUNTERS = range(4)
 
 # Rounding would replace a stiff half w that is 1e-16 of the soft half u. But the flow is linear in
@@ -46,21 +45,13 @@ class Workspace(NamedTuple):
 
     stages: Stages
     frame: Frame
-    forces: Real
+    room: Real
     nodes: Complex
 
 
 def workspace(size: int) -> Workspace:
     """Room for ascents of an N × N model."""
-    frame = cache_frame(size)
-    frame = frame._replace(
-        columns=frame.columns.copy(), orbit=frame.orbit.copy(), matrix=frame.matrix.copy()
-    )
-    forces = np.zeros(2 * STAGES * 2 * size**2 * LANES)
-    return Workspace(stage_tables(size), frame, forces, node_table())
-
-
-cache_frame = cache(frame_tables)
+    return Workspace(stage_tables(size), frame_tables(size), column_room(size), node_table())
 
 
 @cache
@@ -131,7 +122,7 @@ def _climb(
             if not wanted > 1e-7:
                 break
             continue
-        step_columns(plain, wide, c, s, work.frame.columns, work.forces)
+        step_columns(plain, wide, c, s, work.frame.columns, work.room)
         _advance(plain, s)
         counters[STEPS] += 1
         clock += h

@@ -7,16 +7,17 @@ that the velocity stands for, are the columns to transport. With M the matrix of
 and C its value on the unit sphere of the Gaussian thimble, det V = det M / det C.
 """
 
+from functools import cache
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from thimble_lib.kernels.compiler import compiled
+from thimble_lib.kernels.compiler import compiled, inlined
 from thimble_lib.kernels.crm_steps import Constants, Stages
 from thimble_lib.kernels.determinant import log_determinant
-from thimble_lib.kernels.matrices import LANES, add_product, load, order, store
+from thimble_lib.kernels.matrices import LANES, add_product, aligned, load, one_row, order, store
 from thimble_lib.models.base import Complex, Real
 
 
@@ -33,6 +34,15 @@ class Frame(NamedTuple):
 
 
 def frame_tables(size: int) -> Frame:
+    """The constant tables for an N × N model, with room for the rest."""
+    start, generators, rows, padding = _pair_columns_with_rows(size)
+    blocks, length = start.shape
+    matrix = aligned(2 * blocks, 2 * blocks * LANES, 2, LANES)
+    return Frame(start, aligned(blocks, length), generators, aligned(length), rows, padding, matrix)
+
+
+@cache
+def _pair_columns_with_rows(size: int) -> tuple[Real, Real, NDArray[np.intp], NDArray[np.intp]]:
     """Pair each column with the coordinate that it moves most, so that M needs no pivoting."""
     # A coordinate is (0 for u or 1 for w, row, column, 0 for the real part or 1).
     unit = np.eye(size * size, dtype=complex).reshape(size, size, size, size)
@@ -49,23 +59,14 @@ def frame_tables(size: int) -> Frame:
 
     blocks = -(-len(free) // LANES)
     start = np.zeros((blocks, 4, size, size, 2, LANES))
-    generators = np.zeros((blocks, 2, size, size, 2, LANES))
+    generators = aligned(blocks, 2, size, size, 2, LANES)
     rows = np.zeros((2, size, size, 2), dtype=np.intp)
     for k, ((coordinate, *pair), (half, i, j, part)) in enumerate(zip(orbit, free, strict=True)):
         generators[k // LANES, ..., k % LANES] = np.stack([np.real(pair), np.imag(pair)], axis=-1)
         start[k // LANES, 2 * half, i, j, part, k % LANES] = 1
         rows[coordinate], rows[half, i, j, part] = k, blocks * LANES + k
     padding = np.setdiff1d(np.arange(2 * blocks * LANES), rows)
-    matrix = np.zeros((2 * blocks, 2 * blocks * LANES, 2, LANES))
-    return Frame(
-        start.reshape(blocks, -1),
-        start.reshape(blocks, -1).copy(),
-        generators.ravel(),
-        start[0].flatten(),
-        rows.ravel(),
-        padding,
-        matrix,
-    )
+    return start.reshape(blocks, -1), generators.ravel(), rows.ravel(), padding
 
 
 def fix_gauge(u: Complex, w: Complex) -> tuple[Real, Complex, Real]:
@@ -85,14 +86,19 @@ def fix_gauge(u: Complex, w: Complex) -> tuple[Real, Complex, Real]:
 @compiled
 def log_jacobian(plain: Any, wide: Any, c: Constants, s: Stages, frame: Frame) -> complex:
     """log det M at stage 0."""
-    small = 2 * order(plain) ** 2
+    size = order(plain)
+    small, width = 2 * size**2, 2 * size * LANES
     span, blocks = small * LANES, len(frame.columns)
     for block in range(blocks):
         for k in range(4):
-            field = load(plain, s.field, k * small)
-            left = load(wide, frame.generators, 2 * block * span) @ field
-            right = load(wide, frame.generators, (2 * block + 1) * span)
-            store(add_product(left, field, right), frame.orbit, k * span)
+            for i in range(size):
+                xi = load(one_row(wide), frame.generators, 2 * block * span + i * width)
+                part = xi @ load(plain, s.field, k * small)
+                field = load(one_row(plain), s.field, k * small + 2 * size * i)
+                part = add_product(
+                    part, field, load(wide, frame.generators, (2 * block + 1) * span)
+                )
+                store(part, frame.orbit, k * span + i * width)
             if block == 0:
                 for e in range(small):
                     force = c.flavors * c.coupling[k] * s.force[0, k // 2].flat[e]
@@ -106,7 +112,7 @@ def log_jacobian(plain: Any, wide: Any, c: Constants, s: Stages, frame: Frame) -
     return log_determinant(frame.matrix)
 
 
-@compiled
+@inlined
 def _place(plain: Any, source: Real, frame: Frame, block: int) -> None:
     """Copy a block of columns into M, in the complex coordinates u + iw′ and w + iu′."""
     small = 2 * order(plain) ** 2

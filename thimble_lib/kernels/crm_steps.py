@@ -12,14 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.integrate import RK45
 
-from thimble_lib.kernels.compiler import compiled
+from thimble_lib.kernels.compiler import compiled, inlined
 from thimble_lib.kernels.matrices import (
     LANES,
     add_product,
+    aligned,
     dagger,
+    flat,
     inner,
     invert,
+    layout,
     load,
+    one_row,
     order,
     store,
     subtract_from,
@@ -92,8 +96,8 @@ def evaluate(plain: Any, c: Constants, s: Stages, stage: int, clock: float) -> N
     store(gx + dagger(yg) - (2 / c.mass_squared) * q, s.force, (2 * stage + 1) * span)
     climb = 0.0
     for k in range(4):
-        linear = c.eigenvalues[k] * load(plain, s.field, (4 * stage + k) * span)
-        force = load(plain, s.force, (2 * stage + k // 2) * span)
+        linear = c.eigenvalues[k] * load(flat(plain), s.field, (4 * stage + k) * span)
+        force = load(flat(plain), s.force, (2 * stage + k // 2) * span)
         gradient = linear + (c.flavors * c.coupling[k]) * force
         climb += c.mobility[k] * inner(gradient, gradient)
     s.pace[stage] = height_rate(clock, c.clock_scale) / climb
@@ -115,9 +119,9 @@ def step_field(plain: Any, c: Constants, s: Stages, clock: float, h: float) -> f
         for k in range(4):
             drive = c.flavors * c.coupling[k] * c.mobility[k]
             s.push[last, k] = h * s.pace[last] * drive * s.growth[last, 3 - k]
-            total = load(plain, s.field, k * span)
+            total = load(flat(plain), s.field, k * span)
             for j in range(stage):
-                force = load(plain, s.force, (2 * j + k // 2) * span)
+                force = load(flat(plain), s.force, (2 * j + k // 2) * span)
                 total = total + (TABLEAU[stage, j] * s.push[j, k]) * force
             store(s.growth[stage, k] * total, s.field, (4 * stage + k) * span)
         evaluate(plain, c, s, stage, clock + FRACTIONS[stage] * h)
@@ -132,30 +136,35 @@ def step_field(plain: Any, c: Constants, s: Stages, clock: float, h: float) -> f
         error, size = 0.0, 0.0
         for k in range(2 * half, 2 * half + 2):
             drive = c.flavors * c.coupling[k] * c.mobility[k]
-            miss = (-lag * drive) * load(plain, s.force, (2 * STAGES + half) * span)
+            miss = (-lag * drive) * load(flat(plain), s.force, (2 * STAGES + half) * span)
             for j in range(STAGES):
                 factor = ERROR_WEIGHTS[j] * s.push[j, k] * s.growth[STAGES, k]
-                miss = miss + factor * load(plain, s.force, (2 * j + half) * span)
-            end = load(plain, s.field, (4 * STAGES + k) * span)
+                miss = miss + factor * load(flat(plain), s.force, (2 * j + half) * span)
+            end = load(flat(plain), s.field, (4 * STAGES + k) * span)
             error += inner(miss, miss)
             size += inner(end, end)
         relative += error / size
         absolute += error / c.mobility[2 * half]
     climb = height_rate(clock + h, c.clock_scale) / s.pace[STAGES]
     ratio = c.eigenvalues[2] * c.mobility[2] / (c.eigenvalues[0] * c.mobility[0])
-    return math.sqrt((span * (1 + ratio) / 2.5) ** 2 * relative + climb * absolute)
+    return math.sqrt(((span + 6) * (1 + ratio) / 3) ** 2 * relative + climb * absolute)
+
+
+def column_room(size: int) -> Real:
+    """Room for one block's forces at each stage, and for the matrices on the way to them."""
+    return aligned((2 * STAGES + 4) * 2 * size**2 * LANES)
 
 
 @compiled
-def step_columns(
-    plain: Any, wide: Any, c: Constants, s: Stages, columns: Real, forces: Real
-) -> None:
+def step_columns(plain: Any, wide: Any, c: Constants, s: Stages, columns: Real, room: Real) -> None:
     """Carry ``columns[block, (u, u′, w, w′), matrix]`` through the step that the field just took.
 
-    Each block of vector lanes finishes its step while it is in the fastest cache.
+    Each block of vector lanes finishes its step while it is in the fastest cache. The loops go
+    row by row, which is as much as the registers and the instruction cache hold.
     """
-    small = 2 * order(plain) ** 2
-    span = small * LANES
+    size, row = order(plain), one_row(wide)
+    width = 2 * size * LANES
+    span = size * width
     for block in range(len(columns)):
         base = 4 * block * span
         for stage in range(STAGES):
@@ -163,37 +172,64 @@ def step_columns(
                 k = 2 * half
                 first = c.coupling[k] * s.growth[stage, k]
                 second = c.coupling[k + 1] * s.growth[stage, k + 1]
-                total = first * load(wide, columns, base + k * span)
-                total = total + second * load(wide, columns, base + (k + 1) * span)
-                for j in range(stage):
-                    factor = TABLEAU[stage, j] * (first * s.push[j, k] + second * s.push[j, k + 1])
-                    total = total + factor * load(wide, forces, (2 * j + half) * span)
-                store(total, forces, (2 * stage + half) * span)
-            _hessian(
-                plain, wide, s.blocks, 3 * stage * small, forces, 2 * stage * span, c.mass_squared
-            )
+                for at in range(0, span, width):
+                    total = first * load(row, columns, base + k * span + at)
+                    total = total + second * load(row, columns, base + (k + 1) * span + at)
+                    for j in range(stage):
+                        push = first * s.push[j, k] + second * s.push[j, k + 1]
+                        force = load(row, room, (2 * j + half) * span + at)
+                        total = total + (TABLEAU[stage, j] * push) * force
+                    store(total, room, (2 * stage + half) * span + at)
+            _hessian(plain, wide, s.blocks, stage, room, 2 / c.mass_squared)
         for k in range(4):
-            total = load(wide, columns, base + k * span)
-            for j in range(STAGES):
-                force = load(wide, forces, (2 * j + k // 2) * span)
-                total = total + (TABLEAU[STAGES, j] * s.push[j, k]) * force
-            store(s.growth[STAGES, k] * total, columns, base + k * span)
+            for at in range(0, span, width):
+                total = load(row, columns, base + k * span + at)
+                for j in range(STAGES):
+                    force = load(row, room, (2 * j + k // 2) * span + at)
+                    total = total + (TABLEAU[STAGES, j] * s.push[j, k]) * force
+                store(s.growth[STAGES, k] * total, columns, base + k * span + at)
 
 
-@compiled
-def _hessian(
-    plain: Any, wide: Any, blocks: Real, source: int, forces: Real, at: int, m2: float
-) -> None:
-    """Replace (δp, δq) by the change of the nonlinear force: six products for each column."""
-    small = 2 * order(plain) ** 2
-    span = small * LANES
-    x, g = load(plain, blocks, source), load(plain, blocks, source + small)
-    yg = load(plain, blocks, source + 2 * small)
-    dp, dq = load(wide, forces, at), load(wide, forces, at + span)
-    dx = dq + times_i(dp)
-    dy_g = dagger(dq - times_i(dp)) @ g
-    shift = add_product(dx @ yg, x, dy_g)
-    d_yg = dagger(add_product(dy_g, yg, shift))
-    d_gx = g @ add_product(dx, shift, x)
-    store(times_i(d_gx - d_yg) + (2 / m2) * dp, forces, at)
-    store(d_gx + d_yg - (2 / m2) * dq, forces, at + span)
+@inlined
+def _hessian(plain: Any, wide: Any, blocks: Real, stage: int, room: Real, linear: float) -> None:
+    """Replace (δp, δq) by the change of the nonlinear force, in six products for each column.
+
+    With T = δX YG + X δY G, δ(YG) = δY G + YG T and δ(GX) = G (δX + T X).
+    """
+    size, row, plain_row, entry = order(plain), one_row(wide), one_row(plain), layout(1, 1, LANES)
+    small, width = 2 * size**2, 2 * size * LANES
+    span = size * width
+    x, g, yg = 3 * stage * small, (3 * stage + 1) * small, (3 * stage + 2) * small
+    dp, dq = 2 * stage * span, (2 * stage + 1) * span
+    dx = 2 * STAGES * span
+    dy, t, d_gx = dx + span, dx + 2 * span, dx + 3 * span
+
+    for i in range(size):
+        for j in range(size):
+            ij, ji = i * width + 2 * j * LANES, j * width + 2 * i * LANES
+            q, ip = load(entry, room, dq + ij), times_i(load(entry, room, dp + ij))
+            store(q + ip, room, dx + ij)
+            store(dagger(q - ip), room, dy + ji)
+    for i in range(size):  # δY becomes δY G
+        store(load(row, room, dy + i * width) @ load(plain, blocks, g), room, dy + i * width)
+    for i in range(size):
+        part = load(row, room, dx + i * width) @ load(plain, blocks, yg)
+        part = add_product(part, load(plain_row, blocks, x + 2 * size * i), load(wide, room, dy))
+        store(part, room, t + i * width)
+    for i in range(size):  # δX becomes δX + T X
+        part = load(row, room, dx + i * width)
+        part = add_product(part, load(row, room, t + i * width), load(plain, blocks, x))
+        store(part, room, dx + i * width)
+    for i in range(size):  # δY G becomes δ(YG)
+        part = load(row, room, dy + i * width)
+        part = add_product(part, load(plain_row, blocks, yg + 2 * size * i), load(wide, room, t))
+        store(part, room, dy + i * width)
+    for i in range(size):
+        part = load(plain_row, blocks, g + 2 * size * i) @ load(wide, room, dx)
+        store(part, room, d_gx + i * width)
+    for i in range(size):
+        for j in range(size):
+            ij, ji = i * width + 2 * j * LANES, j * width + 2 * i * LANES
+            right, left = load(entry, room, d_gx + ij), dagger(load(entry, room, dy + ji))
+            store(times_i(right - left) + linear * load(entry, room, dp + ij), room, dp + ij)
+            store(right + left - linear * load(entry, room, dq + ij), room, dq + ij)

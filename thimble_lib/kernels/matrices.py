@@ -6,22 +6,33 @@ Inside compiled code ``+``, ``-``, ``@`` and a real factor unroll into vector in
 kernel reads like its equations and does not depend on what a vectoriser makes of short loops.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from itertools import product
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from thimble_lib.models.base import Real
+
 intrinsic: Callable[..., Any] = extending.intrinsic  # callers leave out the first argument
 
 LANES = 4
-DOUBLE = ir.DoubleType()
+DOUBLE, INDEX = ir.DoubleType(), ir.IntType(32)
 Pair = tuple[ir.Value, ir.Value]
 Entries = dict[tuple[int, int], Pair]
+
+
+def aligned(*shape: int) -> Real:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    raw = np.zeros(math.prod(shape) + 8)
+    skip = -raw.ctypes.data // 8 % 8
+    return raw[skip : skip + math.prod(shape)].reshape(shape)
 
 
 class _Shaped(types.Type):
@@ -67,8 +78,8 @@ class _Emitter:
         return self.ir.fmul(a, b, flags=["contract", "nsz"])
 
     def splat(self, value: ir.Value, vector: ir.VectorType) -> ir.Value:
-        first = self.ir.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
-        zeros = ir.VectorType(ir.IntType(32), vector.count)(None)
+        first = self.ir.insert_element(vector(ir.Undefined), value, INDEX(0))
+        zeros = ir.VectorType(INDEX, vector.count)(None)
         return self.ir.shuffle_vector(first, vector(ir.Undefined), zeros)
 
     def times(self, a: Pair, b: Pair, onto: Pair | None = None, sign: int = 1) -> Pair:
@@ -141,6 +152,18 @@ def layout(_: Any, rows: Any, columns: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def one_row(_: Any, shape: Any) -> Any:
+    """The layout of a single row."""
+    return _lower(Layout(1, shape.columns, shape.lanes), (shape,), lambda *_: None)
+
+
+@intrinsic
+def flat(_: Any, shape: Any) -> Any:
+    """The numbers of a plain matrix as two long vectors, for sums that treat them all alike."""
+    return _lower(Layout(1, 1, len(shape.indices)), (shape,), lambda *_: None)
+
+
+@intrinsic
 def order(_: Any, shape: Any) -> Any:
     """The number of rows, as a constant."""
     return _lower(types.intp, (shape,), lambda *_: ir.IntType(64)(shape.rows))
@@ -191,10 +214,13 @@ def times_i(_: Any, a: Any) -> Any:
 
 @intrinsic
 def inner(_: Any, a: Any, b: Any) -> Any:
-    """Re Tr A†B of plain matrices."""
+    """Re Tr A†B, summed over lanes."""
+    lanes = a.lanes
 
     def body(emit: _Emitter, a: Entries, b: Entries) -> ir.Value:
         terms = [emit.add(*map(emit.mul, a[ij], b[ij])) for ij in a]
+        if lanes > 1:
+            terms = [emit.ir.extract_element(t, INDEX(k)) for t in terms for k in range(lanes)]
         while len(terms) > 1:
             terms = [*terms[2:], emit.add(terms[0], terms[1])]
         return terms[0]
@@ -240,10 +266,10 @@ def invert(_: Any, a: Any) -> Any:
 
 
 def _multiply(emit: _Emitter, a: Entries, b: Entries, onto: Entries, sign: int) -> Entries:
-    """In 2 × 2 tiles, whose sums and factors just fit in sixteen registers."""
+    """Four entries of a row at a time, whose sums and factors fit in sixteen registers."""
     (rows, depth), (_, columns) = ((i + 1 for i in max(m)) for m in (a, b))
-    for top, left, k in product(range(0, rows, 2), range(0, columns, 2), range(depth)):
-        for i, j in product(range(top, min(top + 2, rows)), range(left, min(left + 2, columns))):
+    for i, left, k in product(range(rows), range(0, columns, 4), range(depth)):
+        for j in range(left, min(left + 4, columns)):
             onto[i, j] = emit.times(a[i, k], b[k, j], onto.get((i, j)), sign)
     return onto
 

@@ -19,10 +19,10 @@ class CRM(Model):
     The n = 4N² variables are the matrices a, b, α and β, each row by row.
 
     Args:
-        size: N.
+        size: The size N of the matrices.
         mass: The rescaled mass m̃ = N m.
         mu: The rescaled chemical potential μ̃ = √N μ.
-        flavors: N_f.
+        flavors: The number of flavours N_f.
     """
 
     def __init__(

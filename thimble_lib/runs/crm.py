@@ -32,10 +32,10 @@ def crm(
     Numbers may be given as text.
 
     Args:
-        size: N, at most 8 for the methods that follow ascents and 32 for the others.
+        size: The size N, at most 8 for the methods that follow ascents and 32 for the others.
         mass: The rescaled mass m̃ = N m. One thimble is enough only for m̃² > N N_f.
         mu: The rescaled chemical potential μ̃ = √N μ.
-        flavors: N_f.
+        flavors: The number of flavours N_f.
         method: ``crude``, ``importance``, ``gaussian``, ``aurora`` or ``contour``.
         samples: The length of the run, at most 100 million. Each method has its default.
         rel_error: Instead, run until the result is reliable and both of its errors are at most
