@@ -11,7 +11,12 @@ from scipy.integrate import dblquad
 from scipy.special import k0e
 
 from thimble_lib.errors import InputError
-from thimble_lib.exact.crm import average_phase, condensate, quenched_condensate
+from thimble_lib.exact.crm import (
+    average_phase,
+    condensate,
+    log_partition_function,
+    quenched_condensate,
+)
 from thimble_lib.exact.crm_quadrature import quenched_by_quadrature
 
 # N, mass, condensate, quenched condensate and average phase at mu = 2 with two flavours,
@@ -43,7 +48,7 @@ def test_reference_values(row):
 
 @pytest.mark.parametrize(("size", "flavors"), [(1, 1), (2, 1), (2, 2), (3, 2), (2, 3), (2, 4)])
 def test_against_monte_carlo_of_the_defining_integral(size, flavors):
-    mass, mu, blocks = 3.0, 0.8, 40
+    mass, mu, blocks = 3.0 * math.sqrt(flavors), 0.8, 40
     m, angle = mass / size, mu / math.sqrt(size)
     draws = np.random.default_rng(0).normal(0, (2 * size) ** -0.5, (4, blocks, 2000, size, size))
     phi, psi = draws[0] + 1j * draws[1], draws[2] + 1j * draws[3]
@@ -54,7 +59,10 @@ def test_against_monte_carlo_of_the_defining_integral(size, flavors):
     observable = 2 * m * flavors / size * np.linalg.inv(matrix).trace(axis1=-2, axis2=-1)
     ratios = [(weight * observable, weight), (abs(weight) * observable, abs(weight))]
     ratios.append((weight, abs(weight)))
-    for (top, bottom), exact in zip(ratios, curves(size, mass, mu, flavors), strict=True):
+    ratios.append((weight * (math.pi / size) ** (2 * size**2), np.ones(weight.shape)))
+    point = size, mass, mu, flavors
+    expected = *curves(*point), math.exp(log_partition_function(*point))
+    for (top, bottom), exact in zip(ratios, expected, strict=True):
         top, bottom = top.real.mean(axis=1), bottom.real.mean(axis=1)
         value = top.mean() / bottom.mean()
         error = (top - value * bottom).std(ddof=1) / bottom.mean() / math.sqrt(blocks)

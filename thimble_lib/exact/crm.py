@@ -33,6 +33,13 @@ def condensate(size: int, mass: float, mu: float = 2, flavors: int = 2) -> float
     return float(2 * slope * mass / size)
 
 
+def log_partition_function(size: int, mass: float, mu: float = 2, flavors: int = 2) -> float:
+    """log ∫ e⁻ˢ over the n = 4N² real variables: the paper's eq. (20), with its normalisation."""
+    size, mass, mu, flavors = _checked(size, mass, mu, flavors)
+    gaussian = 2 * size**2 * math.log(math.pi / size) - size * flavors * math.log(size)
+    return gaussian + float(mp.log(settled(lambda: _full(size, mass, flavors, 0))))
+
+
 def quenched_condensate(size: int, mass: float, mu: float = 2, flavors: int = 2) -> float:
     """The condensate with the determinant replaced by its modulus.
 
