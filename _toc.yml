@@ -7,12 +7,12 @@ parts:
   #     - file: notebooks/phi4_thimbles
   #     - file: notebooks/phi4_algorithms
   #     - file: notebooks/renormalization
-  # - caption: The random matrix model
-  #   chapters:
-  #     - file: notebooks/crm_model
-  #     - file: notebooks/crm_hessian
-  #     - file: notebooks/delta
-  #     - file: notebooks/crude_mc
+  - caption: The random matrix model
+    chapters:
+      - file: notebooks/crm_model
+      - file: notebooks/crm_hessian
+      - file: notebooks/delta
+      - file: notebooks/crude_mc
   # - caption: Beyond the paper
   #   chapters:
   #     - file: notebooks/importance
