@@ -1,0 +1,147 @@
+"""The frame of every sampler that runs Markov chains."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from thimble_lib.models.base import Complex, Real
+from thimble_lib.samplers.base import Pool, Sampler, State, random_stream
+from thimble_lib.stats.chains import MIN_LENGTH, analyse
+from thimble_lib.stats.estimate import Estimate
+from thimble_lib.stats.ratios import as_columns
+from thimble_lib.stats.verdict import Evidence, conclude
+
+
+class Walk(NamedTuple):
+    """One block of one group of chains.
+
+    Attributes:
+        walkers: [chain, anything]: all that the next block needs to go on.
+        measurements: [chain, draw, 4]: those of ``stats.ratios``, averaged over each draw's steps.
+        monitors: [chain, draw, monitor]: other averages, for tuning and for the verdict.
+    """
+
+    walkers: Real
+    measurements: Complex
+    monitors: Real
+
+
+class Chains(Sampler):
+    """Groups of chains that move a block at a time. A group is one task, and one array.
+
+    Attributes:
+        groups: The number of groups, and so the most workers that a run can use.
+        width: The chains in a group.
+        draws: The draws that a chain records in a block.
+        steps: The steps, or samples, that a draw averages.
+        warm_up: The first blocks, in which the chains are tuned. They are discarded, and so is
+            the first twentieth of a run, so that what is left of the start fades as it grows.
+        monitors: The names of the monitors.
+        watched: Those on which the chains must agree.
+        accuracy: The relative accuracy of one measurement.
+        remedy: What to try when the result is not reliable.
+        notes: What a reader should know about any result.
+    """
+
+    groups = 8
+    width: int
+    draws: int
+    steps: int
+    warm_up: int
+    monitors: tuple[str, ...] = ()
+    watched: tuple[str, ...] = ()
+    accuracy = 1e-6
+    remedy = "Try more samples."
+    notes: tuple[str, ...] = ()
+
+    def __init__(self) -> None:
+        """Call this once the sizes are set."""
+        self.stride = self.width * self.draws * self.steps
+        self.sweep = self.groups * self.stride
+        measured = -(-(MIN_LENGTH + 2) // self.draws)
+        self.least_samples = (self.warm_up + measured) * self.sweep
+        self.default_samples = (self.warm_up + 4 * measured) * self.sweep
+
+    @abstractmethod
+    def start(self, rng: np.random.Generator) -> Real:
+        """The walkers of a new group."""
+
+    @abstractmethod
+    def walk(self, walkers: Real, tuning: Real, rng: np.random.Generator) -> Walk:
+        """Move a group through one block, without changing ``walkers`` itself."""
+
+    def first_tuning(self) -> Real:
+        """The adjustable numbers, such as a step size, before warm-up."""
+        return np.zeros(1)
+
+    def tune(self, tuning: Real, monitors: Mapping[str, Real], block: int) -> Real:
+        """Better numbers, from each monitor's [chain, draw] in this block of the warm-up."""
+        return tuning
+
+    def scrutinise(self, evidence: Evidence, monitors: Mapping[str, Real], tuning: Real) -> None:
+        """Add this algorithm's own diagnostics and doubts."""
+
+    def advance(self, state: State, seed: int, target: int, pool: Pool) -> State:
+        done = self.samples(state) // self.sweep
+        blocks = range(
+            done, done + 1 if done < self.warm_up else max(done + 1, -(-target // self.sweep))
+        )
+        if done:
+            walkers, tuning = list(state["walkers"]), state["tuning"]
+        else:
+            walkers = [self.start(random_stream(seed, 1, group)) for group in range(self.groups)]
+            tuning = self.first_tuning()
+        tasks = [(walkers[group], tuning, seed, group, blocks) for group in range(self.groups)]
+        walkers, columns, monitors = map(list, zip(*pool(self._blocks, tasks), strict=True))
+
+        new = {"columns": np.concatenate(columns), "monitors": np.concatenate(monitors)}
+        if done < self.warm_up:
+            tuning = self.tune(tuning, self._named(new["monitors"]), done)
+        if done:
+            new = {name: np.concatenate([state[name], rows], axis=1) for name, rows in new.items()}
+        return {
+            **new,
+            "walkers": np.array(walkers),
+            "tuning": tuning,
+            "samples": np.array(blocks.stop * self.sweep),
+        }
+
+    def estimate(self, state: State) -> Estimate:
+        length = state["columns"].shape[1]
+        first = min(max(self.warm_up * self.draws, length // 20), length - self.draws)
+        monitors = self._named(state["monitors"][:, first:])
+        watched = {f"the {name}": monitors[name] for name in self.watched}
+        averages, evidence = analyse(state["columns"][:, first:], watched)
+        if length <= self.warm_up * self.draws:
+            evidence.doubts = [
+                f"the run ended in its warm-up, which takes {self.warm_up * self.sweep} samples"
+            ]
+        evidence.diagnostics |= {name: float(series.mean()) for name, series in monitors.items()}
+        self.scrutinise(evidence, monitors, state["tuning"])
+        return conclude(
+            averages,
+            evidence,
+            samples=self.samples(state),
+            accuracy=self.accuracy,
+            remedy=self.remedy,
+            notes=self.notes,
+        )
+
+    def _named(self, monitors: Real) -> dict[str, Real]:
+        return {name: monitors[..., k] for k, name in enumerate(self.monitors)}
+
+    def _blocks(
+        self, walkers: Real, tuning: Real, seed: int, group: int, blocks: range
+    ) -> tuple[Real, Real, Real]:
+        walks = []
+        for block in blocks:
+            walks.append(self.walk(walkers, tuning, random_stream(seed, 2, group, block)))
+            walkers = walks[-1].walkers
+        measurements = np.concatenate([walk.measurements for walk in walks], axis=1)
+        return (
+            walkers,
+            as_columns(measurements),
+            np.concatenate([walk.monitors for walk in walks], axis=1),
+        )

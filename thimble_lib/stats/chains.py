@@ -1,0 +1,92 @@
+"""Errors and diagnostics for several Markov chains, through ArviZ."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+
+from thimble_lib.models.base import Real
+from thimble_lib.stats.ratios import IDENTITY, OBSERVABLE, PHASE, Averages
+from thimble_lib.stats.verdict import Evidence
+
+MIN_LENGTH = 24
+MAX_LENGTH = 4096  # longer chains are binned, which keeps the analysis quick
+MAX_R_HAT = 1.05
+MIN_EFFECTIVE_SAMPLES = 400
+MAX_PARETO_K = 0.5
+
+
+def analyse(columns: Real, monitors: Mapping[str, Real]) -> tuple[Averages, Evidence]:
+    """From ``columns[chain, draw, column]``, and other series on which the chains must agree."""
+    from arviz_stats.base import array_stats
+
+    chains, length = columns.shape[:2]
+    means = columns.mean(axis=(0, 1))
+
+    def error_of(combination: Real) -> float:
+        """The larger of what the autocorrelation and the scatter between chains say."""
+        series = _binned(np.einsum("cdi,i->cd", columns, combination))
+        between = series.mean(axis=1).std(ddof=1) / np.sqrt(chains)
+        if length < 4 or _constant(series):
+            return float(between)
+        return float(np.maximum(between, array_stats.mcse(series)))
+
+    evidence = Evidence()
+    if length < MIN_LENGTH:
+        evidence.doubts.append("the chains are too short to tell whether they have converged")
+        return Averages(means, error_of), evidence
+
+    watched = dict(monitors)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        for name, top in (("the observable", OBSERVABLE), ("the identity", IDENTITY)):
+            slope = (top - (means @ top) / (means @ PHASE) * PHASE) / (means @ PHASE)
+            watched[name] = np.einsum("cdi,i->cd", columns, slope.real)
+            watched[f"the imaginary part of {name}"] = np.einsum("cdi,i->cd", columns, slope.imag)
+        raw = watched["the observable"]
+        watched = {
+            name: _binned(series) for name, series in watched.items() if not _constant(series)
+        }
+        r_hat = {name: float(array_stats.rhat(series)) for name, series in watched.items()}
+        sizes = {
+            name: float(array_stats.ess(series, method="mean")) for name, series in watched.items()
+        }
+        own = [series for name, series in watched.items() if name.endswith("the observable")]
+        shape = max((float(array_stats.pareto_khat(s, r_eff=1.0)) for s in own), default=0.0)
+    if not watched:
+        evidence.doubts.append("the chains never moved")
+        return Averages(means, error_of), evidence
+
+    worst, slowest = max(r_hat, key=lambda k: r_hat[k]), min(sizes, key=lambda k: sizes[k])
+    evidence.diagnostics = {
+        "r_hat": r_hat[worst],
+        "effective_samples": sizes[slowest],
+        "pareto_k": shape,
+    }
+    if "the observable" in watched:
+        spread = float(array_stats.mcse(watched["the observable"]))
+        evidence.diagnostics["autocorrelation_time"] = raw.size * spread**2 / float(raw.var())
+    if not r_hat[worst] < MAX_R_HAT:
+        evidence.doubts.append(
+            f"the chains disagree on {worst} (R̂ = {r_hat[worst]:.3f}, above {MAX_R_HAT})"
+        )
+    if not sizes[slowest] >= MIN_EFFECTIVE_SAMPLES:
+        evidence.doubts.append(
+            f"autocorrelation leaves {sizes[slowest]:.0f} effective samples of {slowest}, "
+            f"and an error bar needs {MIN_EFFECTIVE_SAMPLES}"
+        )
+    if shape > MAX_PARETO_K:
+        evidence.doubts.append(
+            f"the observable has a heavy tail (Pareto k = {shape:.2f}, above {MAX_PARETO_K})"
+        )
+    return Averages(means, error_of), evidence
+
+
+def _binned(series: Real) -> Real:
+    width = -(-series.shape[1] // MAX_LENGTH)
+    return series[:, series.shape[1] % width :].reshape(len(series), -1, width).mean(axis=2)
+
+
+def _constant(series: Real) -> bool:
+    """To rounding, as an imaginary part is when the action is real."""
+    return not np.ptp(series) > 1e-13 * max(1.0, np.abs(series).max())
