@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from thimble_lib.errors import InputError, RunError
-from thimble_lib.inputs import choice, quoted
+from thimble_lib.inputs import choice
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _TOC_ENTRY = re.compile(r"^[\s-]*file:\s*(notebooks/[\w-]+)", re.MULTILINE)
@@ -43,9 +43,9 @@ def read_notebook(path: Path) -> dict[str, Any]:
         for cell in notebook["cells"]:
             cell["source"] = "".join(cell["source"])
     except OSError as error:
-        raise InputError(f"cannot read {quoted(str(path))}: {error.strerror}") from None
+        raise InputError(f"cannot read {str(path)!r}: {error.strerror}") from None
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{quoted(str(path))} is not a Jupyter notebook") from None
+        raise InputError(f"{str(path)!r} is not a Jupyter notebook") from None
     return notebook
 
 
