@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 from thimble_lib.kernels.compiler import SOURCE_DIGEST, compiled, entry_point
 from thimble_lib.kernels.crm_jacobian import Frame, frame_tables, log_jacobian
 from thimble_lib.kernels.crm_steps import (
-    STAGES,
     Constants,
     Stages,
+    advance,
     column_room,
     evaluate,
+    next_step,
     stage_tables,
     step_columns,
     step_field,
 )
-from thimble_lib.kernels.matrices import LANES, inner, layout, load, order, store
+from thimble_lib.kernels.matrices import LANES, inner, layout, load, order
 from thimble_lib.kernels.quadrature import (
     LOG_WEIGHT,
     MAX_NODES,
@@ -117,16 +118,15 @@ def _climb(
         pieces = math.ceil((node - clock) / min(wanted, 3.0, 3 / (stiff * s.pace[0])))
         h = (node - clock) / pieces
         error = step_field(plain, c, s, clock, h) / allowed
+        wanted = next_step(h, error)
         if not error <= 1:
-            wanted = h * (max(0.2, 0.85 * error**-0.2) if error < math.inf else 0.2)
             if not wanted > 1e-7:
                 break
             continue
         step_columns(plain, wide, c, s, work.frame.columns, work.room)
-        _advance(plain, s)
+        advance(plain, s)
         counters[STEPS] += 1
         clock += h
-        wanted = h * min(3.0, 0.95 * (error + 1e-9) ** -0.2)
         if magnified > 0:
             shrink = min(magnified, _log_share(plain, s) - math.log(SMALLEST_SHARE))
             _shrink(plain, work, math.exp(-shrink))
@@ -194,16 +194,6 @@ def _start(
     clock = clock_at(height / 2, c.clock_scale)
     evaluate(plain, c, s, 0, clock)
     return clock, magnified, t * (soft * (size - 1) + stiff * (2 * size**2 - size + 1))
-
-
-@compiled
-def _advance(plain: Any, s: Stages) -> None:
-    """Make the end of the step the beginning of the next."""
-    span = 2 * order(plain) ** 2
-    for table, count in ((s.field, 4), (s.force, 2), (s.blocks, 3)):
-        for k in range(count):
-            store(load(plain, table, (count * STAGES + k) * span), table, k * span)
-    s.determinant[0], s.pace[0] = s.determinant[STAGES], s.pace[STAGES]
 
 
 @compiled

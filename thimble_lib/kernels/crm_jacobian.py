@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thimble_lib.kernels.compiler import compiled, inlined
-from thimble_lib.kernels.crm_steps import Constants, Stages
+from thimble_lib.kernels.crm_steps import Constants, Stages, slope
 from thimble_lib.kernels.determinant import log_determinant
 from thimble_lib.kernels.matrices import LANES, add_product, aligned, load, one_row, order, store
 from thimble_lib.models.base import Complex, Real
@@ -101,9 +101,7 @@ def log_jacobian(plain: Any, wide: Any, c: Constants, s: Stages, frame: Frame) -
                 store(part, frame.orbit, k * span + i * width)
             if block == 0:
                 for e in range(small):
-                    force = c.flavors * c.coupling[k] * s.force[0, k // 2].flat[e]
-                    gradient = c.eigenvalues[k] * s.field[0, k].flat[e] + force
-                    frame.orbit[k * span + e * LANES] = c.mobility[k] * gradient
+                    frame.orbit[k * span + e * LANES] = c.mobility[k] * slope(plain, c, s, k, e)
         _place(plain, frame.orbit, frame, block)
         _place(plain, frame.columns[block], frame, blocks + block)
     for row in frame.padding:

@@ -150,6 +150,32 @@ def step_field(plain: Any, c: Constants, s: Stages, clock: float, h: float) -> f
     return math.sqrt(((span + 6) * (1 + ratio) / 3) ** 2 * relative + climb * absolute)
 
 
+@compiled
+def next_step(h: float, error: float) -> float:
+    """The step to try after one of length h, whose error was this share of what is allowed."""
+    if not error < math.inf:
+        return h / 5
+    return h * min(3.0, max(0.2, (0.95 if error <= 1 else 0.85) * (error + 1e-9) ** -0.2))
+
+
+@compiled
+def advance(plain: Any, s: Stages) -> None:
+    """Make the end of the step the beginning of the next."""
+    span = 2 * order(plain) ** 2
+    for table, count in ((s.field, 4), (s.force, 2), (s.blocks, 3)):
+        for k in range(count):
+            store(load(plain, table, (count * STAGES + k) * span), table, k * span)
+    s.determinant[0], s.pace[0] = s.determinant[STAGES], s.pace[STAGES]
+
+
+@inlined
+def slope(plain: Any, c: Constants, s: Stages, k: int, e: int) -> float:
+    """∂S_R along one real number of the matrix k, at stage 0."""
+    span = 2 * order(plain) ** 2
+    force = c.flavors * c.coupling[k] * s.force.flat[k // 2 * span + e]
+    return c.eigenvalues[k] * s.field.flat[k * span + e] + force
+
+
 def column_room(size: int) -> Real:
     """Room for one block's forces at each stage, and for the matrices on the way to them."""
     return aligned((2 * STAGES + 4) * 2 * size**2 * LANES)
