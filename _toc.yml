@@ -20,7 +20,7 @@ parts:
   - caption: The paper, checked
     chapters:
       - file: book/claims
-      # - file: notebooks/paper_notes
+      - file: notebooks/paper_notes
   - caption: Manual
     chapters:
       - file: book/install

@@ -164,3 +164,15 @@ def weight_at_mass(model: CRM, vector: Complex) -> Figure:
     axes.set_title(rf"$\tilde m = {model.mass:.3g}$, $\lambda_+/\lambda_- = {ratio:.2f}$")
     style.legend(figure)
     return figure
+
+
+@style.styled
+def start_errors(heights: Real, errors: Real, mismatches: Real) -> Figure:
+    """The error of log Z_n̂ against the height of the start, and the check that reveals it."""
+    figure, axes = style.new_figure()
+    axes.loglog(heights, errors, marker="o", label=r"error of $\log Z_{\hat n}$")
+    axes.loglog(heights, mismatches, marker="s", label="violation of App. B.2")
+    axes.set(xlabel=f"{_HEIGHT} at the start (earlier to the right)", ylabel="size")
+    axes.invert_xaxis()
+    style.legend(figure)
+    return figure

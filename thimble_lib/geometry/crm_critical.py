@@ -21,7 +21,7 @@ def start_near_poles(model: CRM, poles: int, rng: np.random.Generator) -> Comple
     """
     size, n = model.size, model.dimension
     noise = rng.normal(size=size) + 1j * rng.normal(size=size)
-    near = model.m**2 - model.flavors / size * (0.6 + noise / 4)
+    near = model.m**2 - model.flavors / size * (rng.uniform(0.4, 1.6) + noise / 10)
     small = noise / 50 * min(model.m**2, abs(model.m**2 - model.flavors / size))
     roots = np.sqrt(np.where(np.arange(size) < poles, near, small))  # of XY's eigenvalues
     left, right = (unitary_group.rvs(size, random_state=rng) for _ in range(2))
@@ -37,10 +37,11 @@ def newton_raphson(model: Model, start: Complex, steps: int = 60) -> Complex | N
     z = start
     for _ in range(steps):
         try:
-            gradient = model.gradient(z)
-            if np.linalg.norm(gradient) < TOLERANCE:
+            gradient, hessian = model.gradient(z), model.hessian(z)
+            rounding = 1e-15 * np.linalg.norm(hessian) * np.linalg.norm(z)
+            if np.linalg.norm(gradient) < TOLERANCE + rounding:
                 return z
-            z = z - np.linalg.lstsq(model.hessian(z), gradient, rcond=1e-9)[0]
+            z = z - np.linalg.lstsq(hessian, gradient, rcond=1e-12)[0]
         except np.linalg.LinAlgError:  # a step landed on a pole
             break
     return None
