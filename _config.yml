@@ -23,7 +23,6 @@ sphinx:
     - thimble_lib.reproduce.pages
   config:
     language: en_GB
-    numfig: false  # a figure number in the book always means one of the paper
     autodoc_member_order: bysource
     autodoc_typehints: description
     autodoc_typehints_description_target: documented
@@ -34,6 +33,8 @@ sphinx:
     bibtex_default_style: plain
     myst_heading_anchors: 3
     nb_execution_raise_on_error: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     nb_merge_streams: true
     nb_render_markdown_format: myst
     html_title: Thimbles you can run

@@ -13,6 +13,7 @@ CODE = """
     chapter.figure(new_figure()[0], caption=f"Of {literal(text)}", alt=text)
     chapter.glue("round", 1.0, ".2f")
     chapter.glue("count", 12_000)
+    chapter.glue("small", 3e-9)
     chapter.glue("doubtful", Estimate(value=1, error=0.1, warnings=("w",)), "real")
     chapter.holds(text, False, paper="Fig. 4")
 """
@@ -21,7 +22,11 @@ TEXT = "`<script>alert(1)</script>` $x$ {doc}`x` -->"
 
 def test_a_failed_claim_is_published_and_text_stays_text(write_chapter, tmp_path, monkeypatch):
     root = sources.book_root()
-    write_chapter("small", CODE, "{glue:text}`round`; {glue:text}`count`; {glue:text}`doubtful`")
+    write_chapter(
+        "small",
+        CODE,
+        "{glue:text}`round`; {glue:text}`count`; {glue:text}`doubtful`; {glue:text}`small`",
+    )
     shutil.copytree(root / "book", tmp_path / "book", ignore=shutil.ignore_patterns("*.md"))
     shutil.copy(root / "book" / "claims.md", tmp_path / "book")
     shutil.copy(root / "_config.yml", tmp_path)
@@ -41,7 +46,7 @@ def test_a_failed_claim_is_published_and_text_stays_text(write_chapter, tmp_path
         BeautifulSoup((html / page).read_text(encoding="utf-8"), "html.parser").article
         for page in ("notebooks/small.html", "book/claims.html")
     )
-    assert "1.00; 12,000; 1.00(10) (not reliable)" in chapter.text
+    assert "1.00; 12,000; 1.00(10) (not reliable); 3×10⁻⁹" in chapter.text
     assert chapter.figure.img["alt"] == TEXT
     assert chapter.figcaption.code.text == TEXT
     assert TEXT in claims.select_one("tr.claim-failed").text

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from thimble_lib.inputs import as_int, choice
 from thimble_lib.reproduce import claims, kernel, tables
 from thimble_lib.reproduce.claims import Claim, ClaimError
-from thimble_lib.reproduce.markup import ALT_PREFIX, ALT_SUFFIX
+from thimble_lib.reproduce.markup import ALT_PREFIX, ALT_SUFFIX, with_powers
 from thimble_lib.stats.estimate import Estimate, with_error
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ class Chapter:
             text = str(value)
         else:
             whole = hasattr(value, "__index__") and spec == ".4g"
-            text = tables.plain_number(value, "," if whole else spec)
+            text = with_powers(tables.plain_number(value, "," if whole else spec))
         if kernel.is_live():  # JupyterLab does not fill in the prose
             print(f"{key} = {text}")
         scrap = {"scrapbook": {"name": key, "mime_prefix": _GLUE_PREFIX}}

@@ -36,7 +36,9 @@ def as_html(claims: Sequence[Claim]) -> str:
     rows = []
     for claim in claims:
         place = f' <span class="claim-place">({escape(claim.paper)})</span>' if claim.paper else ""
-        reason = f"<br><small>{escape(claim.reason)}</small>" if claim.reason else ""
+        reason = f"<div><small>{escape(claim.reason)}</small></div>" if claim.reason else ""
+        if claim.verdict == "unverified":
+            reason = f'<details class="claim-reason"><summary>Why</summary>{reason}</details>'
         numbers = "".join(
             f'<td data-heading="{heading}">{escape(text)}</td>'
             for heading, text in zip(_HEADINGS, _numbers(claim), strict=True)
