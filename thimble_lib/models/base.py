@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
+from thimble_lib.models import cauchy
+
 Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]
 
@@ -13,7 +15,7 @@ class Model(ABC):
     """A holomorphic action S on ℂⁿ with an observable O, for ⟨O⟩ = ∫ O e⁻ˢ / ∫ e⁻ˢ over ℝⁿ.
 
     A point is an array whose last axis has length n. ``action``, ``gradient`` and ``observable``
-    take any leading axes.
+    take any leading axes. A subclass needs only ``dimension``, ``action`` and ``observable``.
     """
 
     @property
@@ -25,17 +27,26 @@ class Model(ABC):
     def action(self, z: Complex) -> Complex:
         """S(z). A logarithm may be on any branch that leaves e⁻ˢ the same."""
 
-    @abstractmethod
     def gradient(self, z: Complex) -> Complex:
-        """The holomorphic derivatives ∂S/∂zᵢ."""
+        """The holomorphic derivatives ∂S/∂zᵢ. By default they are found numerically."""
+        return cauchy.gradient(self.action, z)
 
-    @abstractmethod
     def hessian_product(self, z: Complex, vectors: Complex) -> Complex:
         """H(z) V at one point, for an n × k matrix V, with Hᵢⱼ = ∂²S/∂zᵢ∂zⱼ."""
+        return cauchy.hessian(self.action, z) @ vectors
 
     @abstractmethod
     def observable(self, z: Complex) -> Complex:
         """O(z)."""
+
+    @property
+    def field_count(self) -> int:
+        """Into how many consecutive fields of equal length the variables fall.
+
+        The method ``contour`` mixes whole fields, entry by entry. By default each variable is a
+        field of its own, and there are n² numbers to learn.
+        """
+        return self.dimension
 
     def hessian(self, z: Complex) -> Complex:
         """The dense n × n matrix H(z)."""

@@ -46,6 +46,10 @@ class CRM(Model):
     def dimension(self) -> int:
         return 4 * self.size**2
 
+    @property
+    def field_count(self) -> int:
+        return 4
+
     def matrices(self, z: Complex) -> tuple[Complex, Complex]:
         """The off-diagonal blocks X and Y of the Dirac operator, which are linear in z."""
         lead = np.shape(z)[:-1]

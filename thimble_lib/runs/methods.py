@@ -6,7 +6,9 @@ from thimble_lib.errors import InputError
 from thimble_lib.geometry.flow import Flow, ScipyFlow
 from thimble_lib.models.base import Model
 from thimble_lib.models.crm import CRM
+from thimble_lib.models.graph import GraphModel
 from thimble_lib.samplers.base import Sampler
+from thimble_lib.samplers.contour import Contour
 from thimble_lib.samplers.crude import Crude
 from thimble_lib.samplers.gaussian import Gaussian
 
@@ -14,7 +16,10 @@ MAX_RATE_RATIO = 50
 
 
 def flow_for(model: Model, equalised: bool = False) -> Flow:
-    """The compiled flow where there is one, and otherwise SciPy's."""
+    """The compiled flow where there is one, and otherwise SciPy's.
+
+    Only the CRM model keeps the paper's metric, which cubic terms spoil: see ``GraphFlow``.
+    """
     if reason := model.missing_thimbles():
         raise InputError(reason)
     flow: Flow
@@ -22,8 +27,12 @@ def flow_for(model: Model, equalised: bool = False) -> Flow:
         from thimble_lib.kernels.crm import CRMFlow
 
         flow = CRMFlow(model, equalised)
+    elif isinstance(model, GraphModel) and model.is_its_graph:
+        from thimble_lib.kernels.graph.flow import GraphFlow
+
+        flow = GraphFlow(model)
     else:
-        flow = ScipyFlow(model, equalised)
+        flow = ScipyFlow(model, equalised or not isinstance(model, CRM))
     ratio = flow.rates.max() / flow.rates.min()
     if ratio > MAX_RATE_RATIO:
         raise InputError(
@@ -36,6 +45,7 @@ def flow_for(model: Model, equalised: bool = False) -> Flow:
 METHODS: dict[str, Callable[[Model], Sampler]] = {
     "crude": lambda model: Crude(flow_for(model)),
     "gaussian": Gaussian,
+    "contour": Contour,
 }
 
 

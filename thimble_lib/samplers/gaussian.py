@@ -1,24 +1,27 @@
 """The Gaussian approximation of §4.2: the true action on the flat tangent space.
 
 This is where the Aurora algorithm goes at τ* = 0. Its Langevin equation then has the stationary
-density exp(−S_R) on that plane, which we sample by weighting independent points, with no step
-size. Leaving out the phase exp(−iS_I) is the approximation. With the phase, the plane is just
-another contour, and exact if the integral on it converges.
+density exp(−S_R) on that plane. We sample it by hybrid Monte Carlo, whose Metropolis test leaves
+no error from the step size. Leaving out the phase exp(−iS_I) is the approximation. With the phase,
+the plane is just another contour, and exact if the integral on it converges.
 """
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from thimble_lib.errors import InputError
+from thimble_lib.geometry.plane import Plane, confines
 from thimble_lib.geometry.tangent import tangent_space
-from thimble_lib.models.base import Complex, Model, Real
-from thimble_lib.samplers.base import State
-from thimble_lib.samplers.independent import Independent
+from thimble_lib.models.base import Model, Real
+from thimble_lib.samplers.flat import FlatChains
+from thimble_lib.stats.verdict import Evidence
 
 
-class Gaussian(Independent):
-    """Points of the Gaussian thimble, reweighted to the full action."""
+class Gaussian(FlatChains):
+    """Chains on the tangent space at the critical point."""
 
-    default_samples = 100_000
+    warm_up = 6
     remedy = "Try method 'importance', or more samples."
     notes = (
         "This samples the flat tangent space and reweights by exp(−iS_I). "
@@ -28,16 +31,30 @@ class Gaussian(Independent):
     def __init__(self, model: Model) -> None:
         if reason := model.missing_thimbles():
             raise InputError(reason)
-        self.model, self.space = model, tangent_space(model)
-        self.stride = max(64, 65_536 // max(model.dimension, 16))
+        space = tangent_space(model)
+        self.tangent = Plane(space.basis / np.sqrt(space.rates), space.point)
+        self.origin = complex(model.action(space.point))
+        self.converges = confines(model, self.tangent, self.origin.real)
+        super().__init__(model)
 
-    def draw(self, tuning: State, rng: np.random.Generator, count: int) -> tuple[Real, Complex]:
-        model, space = self.model, self.space
-        eta = rng.standard_normal((count, model.dimension))
-        shift = (eta / np.sqrt(space.rates)) @ space.basis.T
-        z = space.point + shift
-        action = model.action(z) - model.action(space.point)
-        phase, values = np.exp(-1j * action.imag), model.observable(z)
-        identity = np.sum(shift * model.gradient(z), axis=1) / model.dimension
-        measurements = np.stack([phase, phase * values, values, phase * identity], axis=1)
-        return np.sum(eta**2, axis=1) / 2 - action.real, measurements
+    def plane(self, tuning: Real) -> Plane:
+        return self.tangent
+
+    def phase_offset(self, plane: Plane) -> float:
+        return self.origin.imag
+
+    def start(self, rng: np.random.Generator) -> Real:
+        """A soft direction can be far narrower than its rate says, so high starts are drawn in."""
+        walkers, n = super().start(rng), self.model.dimension
+        for _ in range(40):
+            with np.errstate(all="ignore"):
+                heights = (self.model.action(self.tangent.points(walkers[:, 0])) - self.origin).real
+            if np.all(heights < n + 4):
+                break
+            walkers[~(heights < n + 4)] *= 0.7
+        return walkers
+
+    def scrutinise(self, evidence: Evidence, monitors: Mapping[str, Real], tuning: Real) -> None:
+        super().scrutinise(evidence, monitors, tuning)
+        if not self.converges:
+            evidence.doubts.append("the integral over the tangent space diverges far out")
