@@ -16,9 +16,14 @@ _EXPORTS = {
     "Model": "models.base",
     "Phi4": "models.phi4",
     "RunError": "errors",
+    "Symbolic": "models.symbolic",
     "build_book": "reproduce.book",
     "check": "reproduce.checks",
     "crm": "runs.crm",
+    "integrate": "runs.integrate",
+    "phi4": "runs.phi4",
+    "load": "runs.results",
+    "sample": "runs.sample",
 }
 
 __all__ = sorted(_EXPORTS)

@@ -20,7 +20,7 @@ MAX_NUMBER_LENGTH = 200
 MAX_LIST_LENGTH = 1000
 
 # Unicode normalisation would be shorter, but it turns 2² into 22.
-_PASTED = str.maketrans(
+PASTED = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-")
     | dict.fromkeys("\u00d7\u00b7\u22c5\u2217", "*")
     | dict.fromkeys("\u2148\U0001d456\U0001d457", "i")
@@ -159,7 +159,7 @@ def _scalar(value: Any) -> Any:
 
 def _tidy(text: str, *brackets: str) -> str:
     """Plain characters and single spaces, without enclosing quotes or ``brackets``."""
-    text = " ".join(text.translate(_PASTED).split())
+    text = " ".join(text.translate(PASTED).split())
     for opening, closing in ((pair[0], pair[1]) for pair in (*_QUOTES, *brackets)):
         inside = text[1:-1]
         if len(text) > 1 and text[0] + text[-1] == opening + closing:
