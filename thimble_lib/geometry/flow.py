@@ -1,8 +1,9 @@
 """What samplers ask of a thimble: the weight and the averages of many ascents."""
 
+import ctypes
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.integrate import DOP853
@@ -11,7 +12,15 @@ from thimble_lib.geometry.ascent import AscentError, trace
 from thimble_lib.geometry.tangent import TangentSpace, tangent_space
 from thimble_lib.models.base import Complex, Model, Real
 
-MAX_REACH_STEPS = 200
+MAX_SEGMENT_STEPS = 60
+
+SEGMENT = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 4)
+"""``segment(gain, room, point, gradient, vectors)`` follows the flow from a point on the thimble,
+or near it, until S_R − S₀ has grown by the factor ``gain``. An error of 1e-3 in S is small enough.
+
+It works in coordinates ζ with z = z₀ + Σ ζᵢ v⁽ⁱ⁾, on complex arrays. It moves ``point`` and the n
+rows of ``vectors``, unless that is a null pointer. It writes ∂S/∂ζ to ``gradient`` only on success.
+"""
 
 
 @dataclass(frozen=True)
@@ -25,20 +34,6 @@ class Ascents:
 
     log_weight: Real
     averages: Complex
-
-
-class Reached(NamedTuple):
-    """Points of the thimble, one to a row, in coordinates ζ with z = z₀ + Σ ζᵢ v⁽ⁱ⁾.
-
-    Attributes:
-        points: ζ, or NaN where the ascent failed.
-        gradients: ∂S/∂ζ.
-        bases: ∂ζ/∂(start) at fixed flow time, if it was asked for, and otherwise empty.
-    """
-
-    points: Complex
-    gradients: Complex
-    bases: Complex
 
 
 @dataclass(frozen=True)
@@ -65,12 +60,8 @@ class Flow(ABC):
         """Follow the ascent along each row of ``directions``, which is normalised first."""
 
     @abstractmethod
-    def reach(self, starts: Real, heights: Real, transport: bool) -> Reached:
-        """Ascend from each small real ζ in ``starts`` until S_R − S₀ has risen to its height.
-
-        The height at the start is taken to be ½ Σ λᵢ ζᵢ². The points must be the same with and
-        without ``transport``, to 1e-4 of the thimble's width or better.
-        """
+    def segment(self) -> tuple[Any, Real]:
+        """A ``SEGMENT`` function, and the ``room`` to pass to it, for one thread to use."""
 
 
 class ScipyFlow(Flow):
@@ -106,35 +97,48 @@ class ScipyFlow(Flow):
             ]
         return Ascents(log_weight, averages)
 
-    def reach(self, starts: Real, heights: Real, transport: bool) -> Reached:
-        model, space, n = self.model, self.space, self.model.dimension
-        mobility = space.mobility(self.equalised)
+    def segment(self) -> tuple[Any, Real]:
+        n = self.model.dimension
+
+        def array(address: int, rows: int) -> Complex:
+            memory = (ctypes.c_double * (2 * rows * n)).from_address(address)
+            return np.ctypeslib.as_array(memory).view(complex).reshape(rows, n)
+
+        def segment(gain: float, _: int, point: int, gradient: int, vectors: int | None) -> None:
+            parts = [array(point, 1), *([array(vectors, n)] if vectors else [])]
+            if (end := self._carry(np.vstack(parts), gain)) is not None:
+                for part, rows in zip(parts, (end[:1], end[1:]), strict=False):
+                    part[:] = rows
+                array(gradient, 1)[:] = self.model.gradient(self._field(end[0])) @ self.space.basis
+
+        return SEGMENT(segment), np.empty(1)
+
+    def _field(self, zeta: Complex) -> Complex:
+        return self.space.point + self.space.basis @ zeta
+
+    def _carry(self, start: Complex, gain: float) -> Complex | None:
+        """One segment for the point in the first row and the vectors in the others."""
+        model, basis, n = self.model, self.space.basis, self.model.dimension
+        mobility = self.space.mobility(self.equalised)
 
         def derivative(clock: float, state: Complex) -> Complex:
-            z = space.point + space.basis @ state[:n]
-            force = (model.gradient(z) @ space.basis).conj()
-            change = (mobility * force)[:, None]
+            z = self._field(state[:n])
+            change = model.gradient(z)[None]
             if len(state) > n:
-                product = model.hessian_product(z, space.basis @ state[n:].reshape(-1, n).T)
-                change = np.hstack([change, mobility[:, None] * (space.basis.T @ product).conj()])
-            return np.exp(clock) / (mobility @ np.abs(force) ** 2) * change.T.ravel()
+                change = np.vstack(
+                    [change, model.hessian_product(z, basis @ state[n:].reshape(n, n).T).T]
+                )
+            change = (change @ basis).conj()
+            return np.exp(clock) / (mobility @ np.abs(change[0]) ** 2) * (mobility * change).ravel()
 
-        states = np.full((len(starts), 1 + n * transport, n), np.nan, dtype=complex)
-        for k, (start, height) in enumerate(zip(starts, heights, strict=True)):
-            state = np.vstack([start, np.eye(n)])[: states.shape[1]].astype(complex).ravel()
-            clocks = np.log([space.rates @ start**2 / 2, height])
-            floor = self.tolerance * np.abs(start).max()
-            solver = DOP853(
-                derivative, clocks[0], state, clocks[1], rtol=self.tolerance, atol=floor
-            )
-            for _ in range(MAX_REACH_STEPS):
-                if solver.status == "running":
-                    solver.step()
-            if solver.status == "finished":
-                states[k] = solver.y.reshape(-1, n)
-        gradients = np.full_like(states[:, 0], np.nan)
-        good = np.isfinite(states[:, 0, 0])
-        gradients[good] = (
-            model.gradient(space.point + states[good, 0] @ space.basis.T) @ space.basis
+        height = (model.action(self._field(start[0])) - model.action(self.space.point)).real
+        if not (0 < height < np.inf and np.isfinite(start).all()):
+            return None
+        floor = 1e-5 * np.abs(start).max(axis=1).repeat(n)
+        solver = DOP853(
+            derivative, np.log(height), start.ravel(), np.log(gain * height), rtol=1e-5, atol=floor
         )
-        return Reached(states[:, 0], gradients, states[:, 1:].mT)
+        for _ in range(MAX_SEGMENT_STEPS):
+            if solver.status == "running":
+                solver.step()
+        return solver.y.reshape(-1, n) if solver.status == "finished" else None

@@ -1,11 +1,15 @@
 """How the kernels are compiled and cached."""
 
 import hashlib
+import threading
 from collections.abc import Callable
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import cfunc, extending, njit, types
+
+intrinsic: Callable[..., Any] = extending.intrinsic  # callers leave out the first argument
 
 # A cached entry point closes over this, because Numba's cache misses edits to other files.
 SOURCE_DIGEST = hashlib.sha256(
@@ -19,7 +23,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "nogil": True,
 }
-_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -35,3 +39,41 @@ def inlined(function: Callable[..., Any]) -> Any:
 def entry_point(function: Callable[..., Any]) -> Any:
     """A routine that Python calls, cached on disk. It releases the interpreter lock."""
     return njit(function, cache=True, **_OPTIONS)
+
+
+def segment_function(function: Callable[..., Any]) -> Any:
+    """A C function of the type ``geometry.flow.SEGMENT``, cached on disk."""
+    signature = types.void(types.float64, *[types.voidptr] * 4)
+    return cfunc(signature, cache=True, error_model="numpy")(function)
+
+
+def once_per_size(build: Callable[[int], Any]) -> Callable[[int], Any]:
+    """Remember what ``build`` made for each size, and let only one thread make it."""
+    lock, remembered = threading.Lock(), cache(build)
+
+    @wraps(build)
+    def locked(size: int) -> Any:
+        with lock:
+            return remembered(size)
+
+    return locked
+
+
+@intrinsic
+def offset(_: Any, pointer: Any, count: Any) -> Any:
+    """The address ``count`` doubles further on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.gep(values[0], [builder.mul(values[1], values[1].type(8))])
+
+    return types.voidptr(types.voidptr, types.intp), generate
+
+
+@intrinsic
+def is_null(_: Any, pointer: Any) -> Any:
+    """Whether a pointer is null."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.icmp_unsigned("==", values[0], values[0].type(None))
+
+    return types.boolean(types.voidptr), generate

@@ -1,16 +1,16 @@
 """The compiled flow of the CRM model."""
 
 import math
-import threading
+from typing import Any
 
 import numpy as np
 
 from thimble_lib.errors import InputError
-from thimble_lib.geometry.flow import Ascents, Flow, Reached
+from thimble_lib.geometry.flow import Ascents, Flow
 from thimble_lib.geometry.tangent import TangentSpace
 from thimble_lib.kernels.crm_ascent import COUNTERS, ascents_of_size, workspace
 from thimble_lib.kernels.crm_jacobian import fix_gauge
-from thimble_lib.kernels.crm_reach import reach_of_size, reach_room
+from thimble_lib.kernels.crm_segment import segment_of_size, segment_room
 from thimble_lib.kernels.crm_steps import Constants
 from thimble_lib.kernels.quadrature import LOG_WEIGHT, PHASE, RESULTS, node_spacing
 from thimble_lib.models.base import Complex, Real
@@ -48,7 +48,6 @@ class CRMFlow(Flow):
         rates = np.repeat([soft, -stiff], 2 * size**2)
         space = TangentSpace(model.critical_point(), rates, basis)
         super().__init__(model, space, equalised, tolerance)
-        ascents_of_size(size), reach_of_size(size)  # made once, before threads can race to them
         slow, fast = space.mobility(equalised)[[0, -1]]
         along, across = c * cos + s * sin, s * cos - c * sin
         self.constants = Constants(
@@ -94,12 +93,7 @@ class CRMFlow(Flow):
         log_weight[~np.isfinite(log_weight)] = np.nan
         return Ascents(log_weight, results[:, PHASE:]), counters
 
-    def reach(self, starts: Real, heights: Real, transport: bool) -> Reached:
-        count, n = starts.shape
-        reached = Reached(
-            *np.empty((2, count, n), complex), np.empty((count * transport, n, n), complex)
+    def segment(self) -> tuple[Any, Real]:
+        return segment_of_size(self.model.size).ctypes, segment_room(
+            self.model.size, self.constants
         )
-        lows = starts**2 @ self.space.rates / 2
-        room = reach_room(self.model.size, threading.get_ident())
-        reach_of_size(self.model.size)(self.constants, *room, starts, lows, heights, *reached)
-        return reached

@@ -1,10 +1,9 @@
 """A whole compiled CRM ascent: its start, its step sizes, its nodes and its end."""
 
 import math
-from functools import cache
 from typing import Any, NamedTuple
 
-from thimble_lib.kernels.compiler import SOURCE_DIGEST, compiled, entry_point
+from thimble_lib.kernels.compiler import SOURCE_DIGEST, compiled, entry_point, once_per_size
 from thimble_lib.kernels.crm_jacobian import Frame, frame_tables, log_jacobian
 from thimble_lib.kernels.crm_steps import (
     Constants,
@@ -12,6 +11,7 @@ from thimble_lib.kernels.crm_steps import (
     advance,
     column_room,
     evaluate,
+    measure,
     next_step,
     stage_tables,
     step_columns,
@@ -55,7 +55,7 @@ def workspace(size: int) -> Workspace:
     return Workspace(stage_tables(size), frame_tables(size), column_room(size), node_table())
 
 
-@cache
+@once_per_size
 def ascents_of_size(size: int) -> Any:
     """The compiled loop over ascents for one N. A failed ascent leaves NaN as its weight."""
     digest = SOURCE_DIGEST
@@ -139,7 +139,7 @@ def _climb(
         if magnified > 0:
             continue
 
-        action, work.nodes[count, 1], work.nodes[count, 2] = _measure(plain, c, s)
+        action, work.nodes[count, 1], work.nodes[count, 2] = measure(plain, c, s)
         log_term = log_jacobian(plain, wide, c, s, work.frame) + log_scale
         work.nodes[count, 0] = log_term + math.log(s.pace[0]) - action.real
         now = level(work.nodes, count)
@@ -215,29 +215,3 @@ def _shrink(plain: Any, work: Workspace, factor: float) -> None:
         for e in range(half):
             entries[e * LANES + column % LANES] *= 1.0 if column < size - 1 else factor**2
             entries[(half + e) * LANES + column % LANES] *= factor
-
-
-@compiled
-def _measure(plain: Any, c: Constants, s: Stages) -> tuple[complex, complex, complex]:
-    """S − S₀, the condensate and z·∂S/n at stage 0."""
-    size = order(plain)
-    span = 2 * size**2
-    u, u_normal = load(plain, s.field, 0), load(plain, s.field, span)
-    w, w_normal = load(plain, s.field, 2 * span), load(plain, s.field, 3 * span)
-    phi_real, psi_imag = c.cos * u - c.sin * u_normal, c.sin * u + c.cos * u_normal
-    psi_real, phi_imag = c.cos * w - c.sin * w_normal, c.sin * w + c.cos * w_normal
-    square = complex(
-        inner(phi_real, phi_real) + inner(psi_real, psi_real)
-        - inner(phi_imag, phi_imag) - inner(psi_imag, psi_imag),
-        2 * (inner(phi_real, phi_imag) + inner(psi_real, psi_imag)),
-    )  # fmt: skip
-    trace = 0j
-    for i in range(size):
-        trace += complex(s.blocks[0, 1, i, i, 0], s.blocks[0, 1, i, i, 1])
-    det = s.determinant[0] / c.mass_squared**size
-    height = size * square.real - c.flavors * math.log(det.real**2 + det.imag**2) / 2
-    angle = size * square.imag - c.flavors * math.atan2(det.imag, det.real)
-    angle -= 2 * math.pi * math.floor(angle / (2 * math.pi) + 0.5)
-    condensate = 2 * math.sqrt(c.mass_squared) * c.flavors / size * trace
-    identity = (size * square + c.flavors * (c.mass_squared * trace - size)) / (2 * size**2)
-    return complex(height, angle), condensate, identity

@@ -101,7 +101,9 @@ def log_jacobian(plain: Any, wide: Any, c: Constants, s: Stages, frame: Frame) -
                 store(part, frame.orbit, k * span + i * width)
             if block == 0:
                 for e in range(small):
-                    frame.orbit[k * span + e * LANES] = c.mobility[k] * slope(plain, c, s, k, e)
+                    frame.orbit[k * span + e * LANES] = c.mobility[k] * slope(
+                        plain, c, s, k * small + e
+                    )
         _place(plain, frame.orbit, frame, block)
         _place(plain, frame.columns[block], frame, blocks + block)
     for row in frame.padding:

@@ -169,11 +169,38 @@ def advance(plain: Any, s: Stages) -> None:
 
 
 @inlined
-def slope(plain: Any, c: Constants, s: Stages, k: int, e: int) -> float:
-    """∂S_R along one real number of the matrix k, at stage 0."""
+def slope(plain: Any, c: Constants, s: Stages, place: int) -> float:
+    """∂S_R along one real number of (u, u′, w, w′), at stage 0."""
     span = 2 * order(plain) ** 2
+    k, e = divmod(place, span)
     force = c.flavors * c.coupling[k] * s.force.flat[k // 2 * span + e]
-    return c.eigenvalues[k] * s.field.flat[k * span + e] + force
+    return c.eigenvalues[k] * s.field.flat[place] + force
+
+
+@compiled
+def measure(plain: Any, c: Constants, s: Stages) -> tuple[complex, complex, complex]:
+    """S − S₀, the condensate and z·∂S/n at stage 0."""
+    size = order(plain)
+    span = 2 * size**2
+    u, u_normal = load(plain, s.field, 0), load(plain, s.field, span)
+    w, w_normal = load(plain, s.field, 2 * span), load(plain, s.field, 3 * span)
+    phi_real, psi_imag = c.cos * u - c.sin * u_normal, c.sin * u + c.cos * u_normal
+    psi_real, phi_imag = c.cos * w - c.sin * w_normal, c.sin * w + c.cos * w_normal
+    square = complex(
+        inner(phi_real, phi_real) + inner(psi_real, psi_real)
+        - inner(phi_imag, phi_imag) - inner(psi_imag, psi_imag),
+        2 * (inner(phi_real, phi_imag) + inner(psi_real, psi_imag)),
+    )  # fmt: skip
+    trace = 0j
+    for i in range(size):
+        trace += complex(s.blocks[0, 1, i, i, 0], s.blocks[0, 1, i, i, 1])
+    det = s.determinant[0] / c.mass_squared**size
+    height = size * square.real - c.flavors * math.log(det.real**2 + det.imag**2) / 2
+    angle = size * square.imag - c.flavors * math.atan2(det.imag, det.real)
+    angle -= 2 * math.pi * math.floor(angle / (2 * math.pi) + 0.5)
+    condensate = 2 * math.sqrt(c.mass_squared) * c.flavors / size * trace
+    identity = (size * square + c.flavors * (c.mass_squared * trace - size)) / (2 * size**2)
+    return complex(height, angle), condensate, identity
 
 
 def column_room(size: int) -> Real:

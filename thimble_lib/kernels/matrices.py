@@ -14,13 +14,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from thimble_lib.kernels.compiler import intrinsic
 from thimble_lib.models.base import Real
-
-intrinsic: Callable[..., Any] = extending.intrinsic  # callers leave out the first argument
 
 LANES = 4
 DOUBLE, INDEX = ir.DoubleType(), ir.IntType(32)

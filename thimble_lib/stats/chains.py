@@ -13,7 +13,7 @@ MIN_LENGTH = 24
 MAX_LENGTH = 4096  # longer chains are binned, which keeps the analysis quick
 MAX_R_HAT = 1.05
 MIN_EFFECTIVE_SAMPLES = 400
-MAX_PARETO_K = 0.5
+MAX_PARETO_K = 0.7  # repeated points and short tails make the fit noisier than it is for weights
 
 
 def analyse(columns: Real, monitors: Mapping[str, Real]) -> tuple[Averages, Evidence]:

@@ -1,0 +1,135 @@
+"""A compiled segment of the CRM flow from any point, for chains that move on the thimble."""
+
+from typing import Any
+
+import numpy as np
+from numba import carray
+
+from thimble_lib.geometry.flow import MAX_SEGMENT_STEPS
+from thimble_lib.kernels.compiler import (
+    SOURCE_DIGEST,
+    compiled,
+    is_null,
+    offset,
+    once_per_size,
+    segment_function,
+)
+from thimble_lib.kernels.crm_steps import (
+    STAGES,
+    Constants,
+    Stages,
+    advance,
+    column_room,
+    evaluate,
+    measure,
+    next_step,
+    slope,
+    stage_tables,
+    step_columns,
+    step_field,
+)
+from thimble_lib.kernels.matrices import LANES, aligned, layout
+from thimble_lib.kernels.quadrature import clock_at, height_rate
+from thimble_lib.models.base import Real
+
+# An error along the thimble only relabels a point, and the flow damps an error across it.
+STEP_TOLERANCE = 2e-3
+HEADER = 24  # the constants, padded to whole cache lines
+
+
+def _ends(size: int) -> tuple[int, ...]:
+    """Where the parts of the room end: constants, columns, their forces, and each stage table."""
+    tables = [column_room(size), *stage_tables(size)]
+    lengths = [HEADER, 32 * size**4, *(table.nbytes // 8 for table in tables)]
+    return tuple(np.cumsum(lengths).tolist())
+
+
+def segment_room(size: int, c: Constants) -> Real:
+    """All that a segment needs, in one block of memory."""
+    room, numbers = aligned(_ends(size)[-1]), np.hstack([*c])
+    room[: len(numbers)] = numbers
+    return room
+
+
+@once_per_size
+def segment_of_size(size: int) -> Any:
+    """The C function behind ``Flow.segment``, for one N."""
+    digest, ends, n, stages = SOURCE_DIGEST, _ends(size), 4 * size**2, STAGES + 1
+
+    @segment_function
+    def segment(gain: float, room: Any, point_at: Any, gradient_at: Any, vectors_at: Any) -> None:
+        _ = digest
+        plain, wide = layout(size, size, 1), layout(size, size, LANES)
+        r = carray(room, HEADER, np.float64)
+        c = Constants(
+            r[0], r[1], (r[2], r[3], r[4], r[5]), (r[6], r[7], r[8], r[9]),
+            (r[10], r[11], r[12], r[13]), r[14], r[15], r[16], r[17],
+        )  # fmt: skip
+        blocks = 0 if is_null(vectors_at) else n // LANES
+        columns = carray(offset(room, ends[0]), (blocks, 2 * n * LANES), np.float64)
+        forces = carray(offset(room, ends[1]), ends[2] - ends[1], np.float64)
+        s = Stages(
+            carray(offset(room, ends[2]), (stages, 4, size, size, 2), np.float64),
+            carray(offset(room, ends[3]), (stages, 2, size, size, 2), np.float64),
+            carray(offset(room, ends[4]), (stages, 3, size, size, 2), np.float64),
+            carray(offset(room, ends[5]), stages, np.complex128),
+            carray(offset(room, ends[6]), stages, np.float64),
+            carray(offset(room, ends[7]), (stages, 4), np.float64),
+            carray(offset(room, ends[8]), (stages, 4), np.float64),
+        )
+        s.growth[0] = 1.0
+        point, gradient = (
+            carray(point_at, (n, 2), np.float64),
+            carray(gradient_at, (n, 2), np.float64),
+        )
+        vectors = carray(vectors_at, (blocks, LANES, n, 2), np.float64)
+
+        for i in range(n):
+            for part in range(2):
+                place = _place(i, part, n)
+                s.field.flat[place] = point[i, part]
+                for block in range(blocks):
+                    for lane in range(LANES):
+                        columns[block, place * LANES + lane] = vectors[block, lane, i, part]
+        if not _rise(plain, wide, c, s, forces, columns, gain):
+            return
+        for i in range(n):
+            for part in range(2):
+                place = _place(i, part, n)
+                point[i, part] = s.field.flat[place]
+                gradient[i, part] = (1 - 2 * part) * slope(plain, c, s, place)
+                for block in range(blocks):
+                    for lane in range(LANES):
+                        vectors[block, lane, i, part] = columns[block, place * LANES + lane]
+
+    return segment
+
+
+@compiled
+def _place(i: int, part: int, n: int) -> int:
+    """Where a part of ζᵢ is in (u, u′, w, w′). ζ is u + iw′, and then w + iu′."""
+    return i + part * 3 * n // 2 if i < n // 2 else i + (1 - part) * n // 2
+
+
+@compiled
+def _rise(
+    plain: Any, wide: Any, c: Constants, s: Stages, room: Real, columns: Real, gain: float
+) -> bool:
+    evaluate(plain, c, s, 0, 0.0)
+    height = measure(plain, c, s)[0].real
+    if not height > 0:
+        return False
+    clock, end = clock_at(height, c.clock_scale), clock_at(gain * height, c.clock_scale)
+    s.pace[0] *= height_rate(clock, c.clock_scale) / height_rate(0.0, c.clock_scale)
+    wanted = 2.5
+    for _ in range(MAX_SEGMENT_STEPS):
+        h = min(wanted, 3.0, end - clock)
+        error = step_field(plain, c, s, clock, h) / STEP_TOLERANCE
+        wanted = next_step(h, error)
+        if error <= 1:
+            step_columns(plain, wide, c, s, columns, room)
+            advance(plain, s)
+            if h == end - clock:
+                return True
+            clock += h
+    return False
