@@ -3,7 +3,7 @@ PROFILE ?= quick
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: book install test lint clean
+.PHONY: book install test lint benchmarks clean
 
 book: $(INSTALLED)
 	$(BIN)/thimble book --profile $(PROFILE)
@@ -18,6 +18,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+benchmarks: $(INSTALLED)
+	$(BIN)/python -m benchmarks $(TOPICS)
 
 clean:
 	rm -rf _build dist

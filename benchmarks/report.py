@@ -1,0 +1,40 @@
+"""What every benchmark shares."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[1]
+
+
+class Row(NamedTuple):
+    """One line of a benchmark's table."""
+
+    what: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+
+def seconds_each(work: Callable[[], object], count: int, repeats: int = 3) -> float:
+    """The best CPU time of ``work``, which does ``count`` things, after one call to warm up."""
+    work()
+    times = []
+    for _ in range(repeats):
+        started = time.process_time()
+        work()
+        times.append(time.process_time() - started)
+    return min(times) / count
+
+
+def peer_python(name: str, requirements: Iterable[str]) -> Path:
+    """The interpreter of an environment of its own, in which a peer is installed."""
+    home = ROOT / "_build" / "peers" / name
+    python = home / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", home], check=True)
+    subprocess.run([python, "-m", "pip", "install", "--quiet", *requirements], check=True)
+    return python

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from thimble_lib import CRM
+from thimble_lib.geometry.flow import Flow, ScipyFlow
+from thimble_lib.geometry.sliding import blank_site, rise, shoot, slide, transport
+from thimble_lib.kernels.crm import CRMFlow
+
+MODEL = CRM(2, 5)
+FLOW = CRMFlow(MODEL, equalised=True)
+SCALE = np.sqrt(FLOW.space.rates).repeat(2)
+LABEL, MOMENTUM = 0.7 * np.random.default_rng(0).standard_normal((2, 16))
+
+
+def started(flow=FLOW):
+    solver, site = (*flow.segment(), SCALE), blank_site(16)
+    assert shoot(*solver, LABEL, site.nodes)
+    assert transport(*solver, site)
+    return solver, site
+
+
+def action(site):
+    return MODEL.action(FLOW.space.basis @ (site.nodes[-1] / SCALE).view(complex)) - MODEL.action(
+        np.zeros(16)
+    )
+
+
+def test_scipy_and_the_kernel_find_the_same_site():
+    readable = ScipyFlow(MODEL, equalised=True)
+    Flow.__init__(readable, MODEL, FLOW.space, True, readable.tolerance)  # in the kernel's basis
+    for ours, theirs in zip(started()[1], started(readable)[1], strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=2e-3, rtol=2e-3)
+
+
+def test_a_trajectory_stays_on_the_thimble_and_can_be_reversed():
+    solver, start = started()
+    end, back, momentum = blank_site(16), blank_site(16), MOMENTUM.copy()
+    assert slide(*solver, start, end, momentum, 0.15, 6)
+    frame = end.frames[-1].view(complex)
+    assert np.linalg.norm(end.nodes[-1] - start.nodes[-1]) > 1
+    assert abs(np.sin(action(end).imag)) < 1e-3
+    np.testing.assert_allclose(frame @ frame.conj().T, np.eye(16), atol=2e-3)  # eq. (5)
+    assert slide(*solver, end, back, -momentum, 0.15, 6)
+    np.testing.assert_allclose(back.nodes[-1], start.nodes[-1], atol=2e-3)
+
+
+def test_the_energy_error_is_of_second_order():
+    solver, start = started()
+    errors = []
+    for leaps in (3, 6):
+        end, momentum = blank_site(16), MOMENTUM.copy()
+        assert slide(*solver, start, end, momentum, 0.6 / leaps, leaps)
+        errors.append(
+            (action(end) - action(start)).real + (momentum @ momentum - MOMENTUM @ MOMENTUM) / 2
+        )
+    assert errors[0] / errors[1] == pytest.approx(4, rel=0.2)
+
+
+def test_moves_up_and_down_an_ascent_undo_each_other():
+    solver, start = started()
+    high, back = blank_site(16), blank_site(16)
+    up, down = rise(*solver, start, high, 1.5), rise(*solver, high, back, 1 / 1.5)
+    assert action(high).real == pytest.approx(1.5 * action(start).real, rel=1e-3)
+    assert up == pytest.approx(-down, abs=5e-3)
+    np.testing.assert_allclose(back.nodes[-1], start.nodes[-1], atol=2e-3)
