@@ -17,6 +17,7 @@ from thimble_lib.inputs import as_int, as_real
 @options.option("--mu", "MU", "The rescaled chemical potential, sqrt(N) mu.", "2")
 @options.option("--flavors", "NF", "The number of flavours.", "2")
 @options.option("--method", "NAME", "crude, importance, gaussian, aurora or contour.", "crude")
+@options.option("--tau", "T", "The flow time of aurora. By default it is chosen from the Hessian.")
 @options.sampling
 @options.as_json
 def command(size: str, mass: str, mu: str, flavors: str, as_json: bool, **run: Any) -> int:

@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from thimble_lib.inputs import choice
+from thimble_lib.inputs import as_real, choice
 from thimble_lib.models.crm import CRM
 from thimble_lib.runs.driver import run
 from thimble_lib.runs.methods import METHODS, sampler_for
@@ -18,6 +18,7 @@ def crm(
     flavors: int | str = 2,
     *,
     method: str = "crude",
+    tau: float | str | None = None,
     samples: int | str | None = None,
     rel_error: float | str | None = None,
     max_seconds: float | str | None = None,
@@ -37,6 +38,7 @@ def crm(
         mu: The rescaled chemical potential μ̃ = √N μ.
         flavors: The number of flavours N_f.
         method: ``crude``, ``importance``, ``gaussian``, ``aurora`` or ``contour``.
+        tau: The flow time τ* of ``aurora``, from 0 up. By default it is chosen from the Hessian.
         samples: The length of the run, at most 100 million. Each method has its default.
         rel_error: Instead, run until the result is reliable and both of its errors are at most
             this share of its modulus.
@@ -54,6 +56,7 @@ def crm(
     method = choice("method", method, METHODS)
     options = run_options(samples, rel_error, max_seconds, seed, workers, scheduler, out, progress)
     parameters = {name: getattr(model, name) for name in ("size", "mass", "mu", "flavors")}
-    return run(
-        sampler_for(model, method), options, {"model": "crm", **parameters, "method": method}
-    )
+    sampler = sampler_for(model, method, tau)
+    if tau is not None:
+        parameters["tau"] = as_real("tau", tau)
+    return run(sampler, options, {"model": "crm", **parameters, "method": method})

@@ -1,0 +1,78 @@
+"""The Aurora algorithm as §4.2 prints it, to show what the repairs in ``aurora`` are for.
+
+Both descents are the same boundary value problem: the foot lies in the tangent space at the
+critical point, and the top keeps its components along that space. The noise has ⟨ηη⟩ = 2, which is
+what makes exp(−S_R) stationary on a flat sheet.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from thimble_lib.geometry.sheet import Sites, apply, components, inverses
+from thimble_lib.geometry.timed_flow import TimedFlow
+from thimble_lib.models.base import Real
+from thimble_lib.samplers.aurora import Aurora
+from thimble_lib.stats.verdict import Evidence
+
+
+class PrintedAurora(Aurora):
+    """Euler steps with transported noise. No result is marked reliable.
+
+    Args:
+        flow: The flow for the time τ*.
+        time_step: δt, in units of the fastest rate.
+        rescaled: Whether the noise gets its χ-distributed length at the top. Eq. 24 sets it at the
+            foot, and the ascent then stretches it.
+    """
+
+    steps = 8
+    warm_up = 6
+    remedy = "Use method 'aurora', which repairs this."
+
+    def __init__(self, flow: TimedFlow, time_step: float = 0.1, rescaled: bool = False) -> None:
+        super().__init__(flow)
+        self.time_step, self.rescaled, self.notes = time_step, rescaled, ()
+
+    def first_tuning(self) -> Real:
+        return np.array([self.sheet.width * np.sqrt(2 * self.time_step)])
+
+    def tune(self, tuning: Real, monitors: Mapping[str, Real], block: int) -> Real:
+        return tuning
+
+    def steering(self, here: Sites) -> Real:
+        """The descent of a small vector: the label's change for given components at the top."""
+        return inverses(self.sheet.flat.T @ here.bases)
+
+    def noise(self, here: Sites, steering: Real, rng: np.random.Generator) -> Real:
+        """One vector tangent to the sheet at each site, by steps 1 to 4 of §4.2."""
+        count, n = here.labels.shape
+        lowered = apply(steering, rng.standard_normal((count, 2 * n)) @ self.sheet.flat)
+        raised = apply(here.bases, lowered)
+        lengths = np.linalg.norm(raised if self.rescaled else lowered * self.sheet.feet, axis=1)
+        return raised * (np.sqrt(rng.chisquare(n, count)) / lengths)[:, None]
+
+    def noise_spectrum(self, rng: np.random.Generator, draws: int = 1000) -> Real:
+        """The eigenvalues of the noise's covariance in the tangent plane, at some starting points.
+
+        Langevin's equation needs every one to be 1. Each row ascends.
+        """
+        here = self.sheet.sites(self.start(rng))
+        steering = self.steering(here)
+        noises = [components(self.noise(here, steering, rng), here.frames) for _ in range(draws)]
+        return np.linalg.eigvalsh(np.einsum("dki,dkj->kij", noises, noises) / draws)
+
+    def step(self, here: Sites, size: float, rng: np.random.Generator) -> tuple[Sites, Real, Real]:
+        """A chain whose descent fails stays where it is."""
+        flat = np.broadcast_to(self.sheet.flat, here.frames.shape)
+        steering = self.steering(here)
+        shifts = size * self.noise(here, steering, rng) - size**2 / 2 * self.force(here)
+        there = self.sheet.sites(self.sheet.descend(here, flat, steering, shifts @ flat[0])[0])
+        found = np.isfinite(there.steering).all(axis=(1, 2))
+        return there.where(found, here), found.astype(float), 1.0 - found
+
+    def scrutinise(self, evidence: Evidence, monitors: Mapping[str, Real], tuning: Real) -> None:
+        super().scrutinise(evidence, monitors, tuning)
+        evidence.doubts.append(
+            "the steps have no Metropolis test, so the chain itself cannot measure its bias"
+        )
