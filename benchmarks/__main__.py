@@ -26,8 +26,9 @@ INTRODUCTION = """# Performance
 
 `make benchmarks` measures everything on this page and rewrites it, in about an hour on an idle
 machine. `make benchmarks TOPICS="ascents precision"` does some of it. Unless a row says otherwise,
-the model is the random matrix model at $N_f = 2$ and $\\tilde\\mu = 2$, the seed is 0, and the kernels
-are already compiled. Times belong to the machine named under each table; ratios travel better.
+the model is the random matrix model at $N_f = 2$ and $\\tilde\\mu = 2$, the seed is 0, and the
+kernels are already compiled. Times belong to the machine named under each table; ratios travel
+better.
 """
 
 
@@ -39,7 +40,8 @@ def machine() -> str:
     vectors = "AVX-512" if "avx512f" in text else "AVX2" if "avx2" in text else platform.machine()
     libraries = ", ".join(f"{each} {version(each)}" for each in ("NumPy", "SciPy", "Numba"))
     processor = name[1] if name else platform.processor()
-    return f"{processor} ({vectors}), {os.cpu_count()} cores; Python {platform.python_version()}, {libraries}"
+    python = f"Python {platform.python_version()}"
+    return f"{processor} ({vectors}), {os.cpu_count()} cores; {python}, {libraries}"
 
 
 def section(topic: str, description: str, rows: list[Row]) -> str:
@@ -48,7 +50,8 @@ def section(topic: str, description: str, rows: list[Row]) -> str:
     marks = {True: " (met)", False: " (**missed**)", None: ""}
     lines = [f"| {row.what} | {row.measured} | {row.target}{marks[row.met]} |" for row in rows]
     table = "\n".join(["| What | Measured | Target |", "|---|---|---|", *lines])
-    return f"(benchmark-{topic})=\n## {heading.rstrip('.')}\n\n{table}\n\n{method.strip()}\n\n*Topic `{topic}`, on {machine()}.*\n"
+    title, footer = f"## {heading.rstrip('.')}", f"*Topic `{topic}`, on {machine()}.*"
+    return f"(benchmark-{topic})=\n{title}\n\n{table}\n\n{method.strip()}\n\n{footer}\n"
 
 
 def main() -> None:

@@ -1,8 +1,8 @@
 r"""How far the thimble sampler goes.
 
 These points lie past the paper's. Each run of `importance` asks for 2% and stops after three
-minutes on two workers. One thimble is the whole integral down to $\tilde m = \sqrt{N N_f}$, which is
-4 at $N = 8$.
+minutes on two workers. One thimble is the whole integral down to $\tilde m = \sqrt{N N_f}$, which
+is 4 at $N = 8$.
 """
 
 from benchmarks.precision import timed

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from thimble_lib import CRM, InputError, crm
+from thimble_lib import CRM, InputError, Model, crm
 from thimble_lib.exact.crm import condensate
-from thimble_lib.runs.methods import flow_for, sampler_for
+from thimble_lib.geometry.flow import ScipyFlow
+from thimble_lib.runs.methods import sampler_for
 from thimble_lib.runs.pools import local_pool
 from thimble_lib.samplers.proposals import GaussianProposals
 
@@ -26,13 +27,26 @@ def test_the_condensate_is_exact_within_errors(point, precision, how):
     assert abs(estimate.value.imag) < 4 * estimate.error.imag
 
 
+class Quadratic(Model):
+    dimension, curvatures = 3, np.array([1, 2j, 1 - 2j])
+
+    def action(self, z):
+        return z**2 @ self.curvatures / 2
+
+    def gradient(self, z):
+        return self.curvatures * z
+
+    def hessian_product(self, z, vectors):
+        return self.curvatures[:, None] * vectors
+
+    def observable(self, z):
+        return z[..., 0]
+
+
 @pytest.mark.parametrize("equalised", [False, True])
-def test_proposals_leave_equal_weights_where_the_action_is_gaussian(equalised):
-    flow = flow_for(CRM(1, 2000, 7.5, 2), equalised)
-    assert flow.space.rates[-1] / flow.space.rates[0] > 3
-    log_weight, _ = GaussianProposals(flow).draw({}, np.random.default_rng(0), 200)
-    crude = flow.ascend(np.random.default_rng(0).standard_normal((200, 4))).log_weight
-    assert np.median(np.abs(log_weight)) < 0.5 * np.std(crude)
+def test_proposals_leave_no_weight_where_the_action_is_gaussian(equalised):
+    proposals = GaussianProposals(ScipyFlow(Quadratic(), equalised))
+    np.testing.assert_allclose(proposals.draw({}, np.random.default_rng(0), 5)[0], 0, atol=1e-5)
 
 
 def test_a_run_that_ends_in_its_warm_up_says_so():
