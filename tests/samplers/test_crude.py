@@ -37,7 +37,7 @@ def test_the_state_does_not_depend_on_how_the_run_was_cut():
     assert all(np.array_equal(whole[name], pieces[name]) for name in whole)
 
 
-@pytest.mark.parametrize(("size", "mass", "samples"), [(3, 5, 300), (1, 4, 3000), (1, 3, 1000)])
+@pytest.mark.parametrize(("size", "mass", "samples"), [(3, 5, 300), (1, 4, 3000), (2, 4.5, 1000)])
 def test_hopeless_points_are_flagged(size, mass, samples):
     estimate = crm(size, mass, samples=samples)
     assert not estimate.reliable

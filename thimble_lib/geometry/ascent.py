@@ -168,8 +168,9 @@ def _best_start(
 ) -> float:
     """The height at which a linear start does least harm.
 
-    A late start misses the bend of the thimble. At an early one the stiff components are so much
-    smaller than the soft ones that rounding replaces them, and the flow amplifies the noise.
+    A late start misses the bend of the thimble, and weight that can only be extrapolated. At an
+    early one the stiff components are so much smaller than the soft ones that rounding replaces
+    them, and the flow amplifies the noise.
     """
     bulk = _gaussian_time(space, direction, rates, model.dimension / 2)
     best = (np.inf, 0.0)
@@ -180,7 +181,8 @@ def _best_start(
         actual = model.gradient(space.point + space.basis @ small).conj()
         bend = np.linalg.norm(actual - linear) / np.linalg.norm(linear)
         rounding = np.finfo(float).eps * np.exp(min(np.ptp(rates) * (bulk - t), 100))
-        best = min(best, (float(bend + rounding), height))
+        skipped = height ** (rates.sum() / rates.max() / 2) * (height + np.ptp(rates) / rates.max())
+        best = min(best, (float(bend + skipped + rounding), height))
         if best[0] < tolerance or rounding > best[0]:
             break
     if not best[0] < MAX_START_ERROR:

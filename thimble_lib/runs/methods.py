@@ -17,7 +17,7 @@ from thimble_lib.samplers.crude import Crude
 from thimble_lib.samplers.gaussian import Gaussian
 from thimble_lib.samplers.importance import Importance
 
-MAX_RATE_RATIO = 50
+MAX_RATE_RATIO = 20  # beyond it ascents are slow, and their weights hopeless
 
 
 def flow_for(model: Model, equalised: bool = False) -> Flow:
