@@ -1,12 +1,12 @@
 format: jb-book
 root: book/index
 parts:
-  # - caption: Thimbles in one variable
-  #   chapters:
+  - caption: Thimbles in one variable
+    chapters:
   #     - file: notebooks/nutshell
   #     - file: notebooks/phi4_thimbles
-  #     - file: notebooks/phi4_algorithms
-  #     - file: notebooks/renormalization
+      - file: notebooks/phi4_algorithms
+      - file: notebooks/renormalization
   - caption: The random matrix model
     chapters:
       - file: notebooks/crm_model
@@ -25,6 +25,10 @@ parts:
     chapters:
       - file: book/install
       - file: book/commands
+      - file: book/formulas
+      - file: book/models
+      - file: book/results
+      - file: book/cluster
       - file: book/chapters
       - file: book/api
       - file: book/bibliography
