@@ -67,8 +67,8 @@ class Aurora(Chains):
     draws = 2
     steps = 5
     warm_up = 5
-    monitors = "acceptance", "lost", "action", *RESIDUAL
-    watched = ("action",)
+    monitors = "acceptance", "lost", "action", "caution", *RESIDUAL
+    watched = "action", "caution"
     accuracy = 1e-3
     remedy = "Try more samples, another tau, or method 'importance'."
 
@@ -196,7 +196,11 @@ class Aurora(Chains):
         return (
             np.column_stack([phase, phase * values, values, phase * identity]),
             np.column_stack(
-                [action.real, np.column_stack([residual, residual * values]).view(float)]
+                [
+                    action.real,
+                    self._terrain(sites)[1],
+                    np.column_stack([residual, residual * values]).view(float),
+                ]
             ),
         )
 

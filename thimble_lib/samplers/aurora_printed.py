@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from thimble_lib.geometry.sheet import Sites, apply, components, inverses
+from thimble_lib.geometry.sheet import Sites, apply, inverses
 from thimble_lib.geometry.timed_flow import TimedFlow
 from thimble_lib.models.base import Real
 from thimble_lib.samplers.aurora import Aurora
@@ -52,15 +52,19 @@ class PrintedAurora(Aurora):
         lengths = np.linalg.norm(raised if self.rescaled else lowered * self.sheet.feet, axis=1)
         return raised * (np.sqrt(rng.chisquare(n, count)) / lengths)[:, None]
 
-    def noise_spectrum(self, rng: np.random.Generator, draws: int = 1000) -> Real:
-        """The eigenvalues of the noise's covariance in the tangent plane, at some starting points.
+    def survey_noise(self, rng: np.random.Generator, draws: int = 200) -> tuple[float, Real]:
+        """The noise's mean variance, and at each of some points how unequal its variances are.
 
-        Langevin's equation needs every one to be 1. Each row ascends.
+        Langevin's equation needs 1 for both. The second is the ratio of the largest variance to
+        the smallest, before the noise is given its length.
         """
-        here = self.sheet.sites(self.start(rng))
+        labels = rng.standard_normal((4 * self.width, self.model.dimension))
+        with np.errstate(all="ignore"):
+            found = np.isfinite(self.sheet.sites(labels).steering).all(axis=(1, 2))
+        here = self.sheet.sites(labels[found])
         steering = self.steering(here)
-        noises = [components(self.noise(here, steering, rng), here.frames) for _ in range(draws)]
-        return np.linalg.eigvalsh(np.einsum("dki,dkj->kij", noises, noises) / draws)
+        variance = np.mean([self.noise(here, steering, rng) ** 2 for _ in range(draws)])
+        return 2 * float(variance), np.linalg.cond(here.bases @ steering) ** 2
 
     def step(self, here: Sites, size: float, rng: np.random.Generator) -> tuple[Sites, Real, Real]:
         """A chain whose descent fails stays where it is."""

@@ -28,7 +28,7 @@ class Round(NamedTuple):
 
 
 class Contour(FlatChains):
-    """The tuning holds the step, and then the plane's mixing and centre."""
+    """The tuning holds the step and the length, and then the plane's mixing and centre."""
 
     warm_up = ROUNDS + 2 * SETTLING
     memory = 4
@@ -45,7 +45,7 @@ class Contour(FlatChains):
         super().__init__(model)
 
     def plane(self, tuning: Real) -> Plane:
-        both = tuning[1:].copy().view(complex).reshape(self.model.field_count, -1)
+        both = tuning[2:].copy().view(complex).reshape(self.model.field_count, -1)
         return Plane(both[:, :-1], both[:, -1])
 
     def phase_offset(self, plane: Plane) -> float:
@@ -53,7 +53,7 @@ class Contour(FlatChains):
         return entries * float(np.angle(np.linalg.slogdet(plane.mixing)[0]))
 
     def first_tuning(self) -> Real:
-        return _packed(super().first_tuning()[0], self.real_domain)
+        return _packed(super().first_tuning(), self.real_domain)
 
     def advance(self, state: State, seed: int, target: int, pool: Pool) -> State:
         new = super().advance(state, seed, target, pool)
@@ -66,7 +66,7 @@ class Contour(FlatChains):
         plane, x = whitened(self.plane(tuning), walkers.reshape(-1, self.model.dimension))
         if blocks > SETTLING:
             plane = improved(self.model, plane, x)
-        return {**new, "walkers": x.reshape(walkers.shape), "tuning": _packed(tuning[0], plane)}
+        return {**new, "walkers": x.reshape(walkers.shape), "tuning": _packed(tuning[:2], plane)}
 
     def learn(self, seed: int = 0) -> list[Round]:
         """The planes that a run with this seed passes through. It measures on the last."""
@@ -88,5 +88,5 @@ class Contour(FlatChains):
         return walkers.reshape(state["walkers"].shape)
 
 
-def _packed(step: float, plane: Plane) -> Real:
-    return np.append(step, np.column_stack([plane.mixing, plane.centre]).ravel().view(float))
+def _packed(leapfrog: Real, plane: Plane) -> Real:
+    return np.append(leapfrog, np.column_stack([plane.mixing, plane.centre]).ravel().view(float))

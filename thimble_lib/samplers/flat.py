@@ -25,7 +25,7 @@ def step_factors(rng: np.random.Generator, count: int) -> Real:
 
 
 class FlatChains(Chains):
-    """A sample is one trajectory. The first number of the tuning is the leapfrog step.
+    """A sample is one trajectory. The tuning begins with the leapfrog step and the length.
 
     Attributes:
         memory: How many of a chain's last positions its walker holds. The newest comes last.
@@ -35,7 +35,7 @@ class FlatChains(Chains):
     draws = 2
     steps = 4
     memory = 1
-    monitors = "acceptance", "action"
+    monitors = "acceptance", "action", "spread"
     watched = ("action",)
 
     def __init__(self, model: Model) -> None:
@@ -55,15 +55,18 @@ class FlatChains(Chains):
         return rng.standard_normal((self.width, self.memory, self.model.dimension))
 
     def first_tuning(self) -> Real:
-        return np.array([0.8 * self.model.dimension**-0.2])
+        return np.array([0.8 * self.model.dimension**-0.2, TRAJECTORY])
 
     def tune(self, tuning: Real, monitors: Mapping[str, Real], block: int) -> Real:
         excess = monitors["acceptance"].mean() - TARGET_ACCEPTANCE
-        return np.append(min(MAX_STEP, tuning[0] * np.exp(1.5 * excess)), tuning[1:])
+        step = min(MAX_STEP, tuning[0] * np.exp(1.5 * excess))
+        # If x is wider than it was meant to be, that is usually so in only some of its directions.
+        widest = np.sqrt(np.clip(3 * monitors["spread"].mean() - 2, 1, 25))
+        return np.append([step, TRAJECTORY * widest], tuning[2:])
 
     def walk(self, walkers: Real, tuning: Real, rng: np.random.Generator) -> Walk:
         model, plane, x = self.model, self.plane(tuning), walkers[:, -1]
-        leaps = min(MAX_LEAPS, math.ceil(TRAJECTORY / tuning[0]))
+        leaps = min(MAX_LEAPS, math.ceil(tuning[1] / tuning[0]))
         offset, visited, records = self.phase_offset(plane), [], []
         with np.errstate(all="ignore"):
             action, gradient = model.action(plane.points(x)), plane.gradient(model, x)
@@ -81,8 +84,9 @@ class FlatChains(Chains):
                 phase = np.exp(1j * (offset - action.imag))
                 values, identity = model.observable(plane.points(x)), np.mean(x * gradient, axis=1)
                 visited.append(x)
-                records.append([phase, phase * values, values, phase * identity, odds, action])
-        means = np.reshape(records, (self.draws, self.steps, 6, -1)).mean(axis=1).transpose(2, 0, 1)
+                monitors = odds, action, np.mean(x**2, axis=1)
+                records.append([phase, phase * values, values, phase * identity, *monitors])
+        means = np.reshape(records, (self.draws, self.steps, 7, -1)).mean(axis=1).transpose(2, 0, 1)
         return Walk(np.stack(visited[-self.memory :], axis=1), means[..., :4], means[..., 4:].real)
 
     def scrutinise(self, evidence: Evidence, monitors: Mapping[str, Real], tuning: Real) -> None:
