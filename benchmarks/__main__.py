@@ -15,6 +15,7 @@ TOPICS = (
     "ascents",
     "peer_jax",
     "quadrature",
+    "quartic",
     "precision",
     "candidates",
     "frontier",

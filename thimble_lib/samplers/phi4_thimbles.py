@@ -124,7 +124,7 @@ class ThimbleChains(Phi4Chains):
 
     def estimate(self, state: State) -> Estimate:
         estimate = super().estimate(state)
-        unseen = self._unseen(state, estimate.error) if self.model.moment else 0.0
+        unseen = self._unseen(state, estimate)
         diagnostics, warnings = {**estimate.diagnostics, "unseen": unseen}, estimate.warnings
         if unseen > MAX_UNSEEN:
             doubt = (
@@ -149,7 +149,7 @@ class ThimbleChains(Phi4Chains):
         values = self._moments[index] * (phi / self._sizes[index]) ** self.model.moment
         return self._factors[index] * phase, phase * values, values
 
-    def _unseen(self, state: State, error: complex) -> float:
+    def _unseen(self, state: State, estimate: Estimate) -> float:
         """A bound, in standard errors, on what the heights that the chains hardly reach could add.
 
         No sample can warn of these. They matter for a high moment, and above all where a thimble
@@ -163,12 +163,13 @@ class ThimbleChains(Phi4Chains):
         downward = np.argsort(-abs(eta))
         rare = downward[np.cumsum(chance.sum(axis=0)[downward]) * self.samples(state) < FEW_VISITS]
 
-        _, moment, _ = self._measure(np.arange(len(curves))[:, None], phi, jacobian)
+        weight, moment, _ = self._measure(np.arange(len(curves))[:, None], phi, jacobian)
         denominator = state["columns"].mean(axis=(0, 1)) @ PHASE
         with np.errstate(all="ignore"):
-            terms = (chance * moment)[:, rare] / denominator
-            parts = np.array([abs(terms.real).sum(), abs(terms.imag).sum()])
-            return float(np.max(parts / (np.array([error.real, error.imag]) / self.unit)))
+            gaps = moment - estimate.value / self.unit * weight
+            terms = (chance * gaps)[:, rare] / denominator
+            parts = self.unit * np.array([abs(terms.real).sum(), abs(terms.imag).sum()])
+            return float(np.max(parts / [estimate.error.real, estimate.error.imag]))
 
     def visits(self, chains: int, steps: int, seed: int) -> tuple[Real, Complex]:
         """[step, chain] of the branch and of φ, for chains that have warmed up."""
