@@ -3,71 +3,216 @@
 import math
 import time
 from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
+from thimble_lib.errors import RunError
+from thimble_lib.runs.checkpoints import Checkpoints, checkpoints
 from thimble_lib.runs.options import MAX_SAMPLES, RunOptions
-from thimble_lib.runs.pools import local_pool
+from thimble_lib.runs.pools import Workers, workers_for
+from thimble_lib.runs.results import Record
+from thimble_lib.runs.stream import describe, parts
 from thimble_lib.samplers.base import Sampler, State
 from thimble_lib.stats.estimate import Estimate
 
-ROUND_SECONDS = 1.5
 MILESTONE_GROWTH = 1.25
+MAX_ROUND_SAMPLES = 4_000_000  # a round's results are all in memory at once
+STATE_BYTES_A_SECOND = 2e7  # each round copies the state, so rounds lengthen as it grows
 
 
-def run(sampler: Sampler, options: RunOptions, parameters: Mapping[str, str | float]) -> Estimate:
-    """The estimate after a whole run. ``parameters`` name the model and the method."""
-    started = time.monotonic()
-    deadline = started + (options.max_seconds or math.inf)
-    state: State = {}
-    tasks = options.workers
-    total = None if options.rel_error else options.samples or sampler.default_samples
-    bar = tqdm(
-        total=total, unit=" samples", unit_scale=True, leave=False, disable=not options.progress
-    )
-    with local_pool(options.workers) as pool, bar:
-        for milestone in [total] if total else _milestones(sampler):
-            while (done := sampler.samples(state)) < milestone:
-                before = time.monotonic()
-                if state and before > deadline:
-                    break
-                target = min(milestone, (done // sampler.stride + tasks) * sampler.stride)
-                state = sampler.advance(state, options.seed, target, pool)
-                bar.update(sampler.samples(state) - done)
-                now = time.monotonic()
-                pace = (sampler.samples(state) - done) / sampler.stride / (now - before + 1e-9)
-                fitting = min(4 * tasks, pace * min(ROUND_SECONDS, deadline - now))
-                tasks = options.workers * max(1, int(fitting / options.workers))
-            estimate = sampler.estimate(state)
-            if _precise(estimate, options.rel_error) or time.monotonic() > deadline:
-                break
-    return replace(_with_shortfall(estimate, options, total), seconds=time.monotonic() - started)
+def run(
+    sampler: Sampler,
+    options: RunOptions,
+    parameters: Mapping[str, str | complex],
+    notes: tuple[str, ...] = (),
+) -> Estimate:
+    """The estimate after a whole run.
+
+    Args:
+        sampler: The algorithm.
+        options: How long the run goes on, and where.
+        parameters: They name the model and the method. A file resumes only if all are the same.
+        notes: Notes for the result, besides the sampler's own.
+    """
+    plain = {name: _plain(value) for name, value in parameters.items()}
+    with ExitStack() as stack:
+        file = None
+        if options.out:
+            file = stack.enter_context(checkpoints(options.out, plain, options.seed))
+        job = _Run(sampler, options, plain, notes, file)
+        return job.complete(stack.enter_context(workers_for(options)))
 
 
-def _milestones(sampler: Sampler) -> Iterator[int]:
-    """The lengths at which a run looks at its error. They do not depend on the clock."""
-    length = sampler.least_samples
-    while length < MAX_SAMPLES:
-        yield length
-        length = math.ceil(length * MILESTONE_GROWTH / sampler.stride) * sampler.stride
-    yield MAX_SAMPLES
+class _Run:
+    """A run proceeds in rounds, whose lengths follow the clock and leave no trace in the result."""
 
+    def __init__(
+        self,
+        sampler: Sampler,
+        options: RunOptions,
+        parameters: Mapping[str, Any],
+        notes: tuple[str, ...],
+        file: Checkpoints | None,
+    ) -> None:
+        self.sampler, self.options, self.parameters = sampler, options, parameters
+        self.notes, self.file = notes, file
+        self.saved = file.saved if file else None
+        self.state: State = self.saved.state if self.saved else {}
+        self.stream: dict[str, Any] = {}
+        self.total = None if options.rel_error else options.samples or sampler.default_samples
+        self.goal = 0
+        self.started = time.monotonic()
+        self.deadline = self.started + (options.max_seconds or math.inf)
+        self.fitting = 0.0  # how many tasks the next round has time for
+        self.rounds = 0
 
-def _precise(estimate: Estimate, rel_error: float | None) -> bool:
-    worst = max(estimate.error.real, estimate.error.imag)
-    return estimate.reliable and worst <= (rel_error or 0) * abs(estimate.value)
+    @property
+    def done(self) -> int:
+        return self.sampler.samples(self.state)
 
+    def complete(self, workers: Workers) -> Estimate:
+        if self.file:
+            opening = self._advanced(self.sampler, {}, 1, workers)
+            self.stream = describe(self.sampler, opening)
+            self._adopt(self.state or opening, workers)
+            self.file.require_stream(self.stream)
+        try:
+            estimate = self._sample(workers)
+        except BaseException:
+            if self.file and self.rounds and self.done > self.file.samples:
+                with suppress(RunError):  # the first cause is the one to report
+                    self.file.save(self._checkpoint)
+            raise
 
-def _with_shortfall(estimate: Estimate, options: RunOptions, total: int | None) -> Estimate:
-    """Say so if the run ended early. Its error bar is no less true for that."""
-    if total and estimate.samples < total:
-        note = f"Time ran out after {estimate.samples} of {total} samples; raise max_seconds."
-    elif options.rel_error and not _precise(estimate, options.rel_error):
-        note = (
-            f"The run ended before it had a reliable result to {options.rel_error:g}; "
-            "raise max_seconds."
-        )
-    else:
+        saved = self.saved
+        estimate = self._with_notes(estimate, *self._shortfall(estimate))
+        if saved and not self.rounds:
+            estimate = replace(estimate, seconds=saved.estimate.seconds)
+            if self.total and self.done > self.total != saved.goal:
+                surplus = f"The file already holds {self.done} samples, and all of them are used."
+                return replace(estimate, notes=(*estimate.notes, surplus))
+            if saved.finished:
+                return estimate
+        if self.file:
+            self.file.save(lambda: self._record(estimate, finished=True))
         return estimate
-    return replace(estimate, notes=(*estimate.notes, note))
+
+    def _sample(self, workers: Workers) -> Estimate:
+        estimate = None
+        with tqdm(
+            total=self.total,
+            initial=self.done,
+            unit=" samples",
+            unit_scale=True,
+            leave=False,
+            disable=not self.options.progress,
+        ) as bar:
+            for goal in self._goals():
+                self.goal = goal
+                while self.done < goal and not self._out_of_time():
+                    self._round(workers)
+                    estimate = None
+                    bar.update(self.done - bar.n)
+                    if self.file and self.file.due and self.done < (self.total or math.inf):
+                        self.file.save(self._checkpoint)
+                estimate = estimate or self.sampler.estimate(self.state)
+                if self._precise(estimate) or self._out_of_time():
+                    break
+        assert estimate is not None
+        return estimate
+
+    def _goals(self) -> Iterator[int]:
+        """The lengths at which a run looks at its error. They do not depend on the clock."""
+        if self.total:
+            yield self.total
+            return
+        # A resumed run must not look sooner than it would have, or it might stop sooner.
+        first = self.saved.goal if self.saved and self.saved.rel_error else 0
+        length, stride = self.sampler.least_samples, self.sampler.stride
+        while length < MAX_SAMPLES:
+            if length >= first:
+                yield length
+            length = math.ceil(length * MILESTONE_GROWTH / stride) * stride
+        yield MAX_SAMPLES
+
+    def _round(self, workers: Workers) -> None:
+        stride, done, slots = self.sampler.stride, self.done, max(1, workers.slots())
+        tasks = slots * max(1, int(self.fitting / slots))
+        before = time.monotonic()
+        target = min(self.goal, (done // stride + tasks) * stride)
+        self._adopt(self._advanced(self.sampler, self.state, target, workers), workers)
+        self.rounds += 1
+        now = time.monotonic()
+        size = sum(array.nbytes for array in self.state.values())
+        seconds = min(max(workers.round_seconds, size / STATE_BYTES_A_SECOND), self.deadline - now)
+        pace = (self.done - done) / stride / (now - before + 1e-9)
+        self.fitting = min(4 * tasks, pace * seconds, MAX_ROUND_SAMPLES / stride)
+
+    def _adopt(self, state: State, workers: Workers) -> None:
+        """Other arrays mean that another algorithm has taken over, with a stream of its own."""
+        if self.file and state.keys() != self.stream["opening"].keys():
+            added = {}
+            for prefix, part in parts(self.sampler).items():
+                if f"{prefix}opening" not in self.stream:
+                    added |= describe(part, self._advanced(part, {}, 1, workers), prefix)
+            self.stream |= added
+        self.state = state
+
+    def _advanced(self, sampler: Sampler, state: State, target: int, workers: Workers) -> State:
+        """Arrays are laid out as a file gives them back, as the order of a sum may follow."""
+        new = sampler.advance(state, self.options.seed, target, workers.pool)
+        return {name: np.asarray(array, order="C") for name, array in new.items()}
+
+    def _out_of_time(self) -> bool:
+        return self.rounds > 0 and time.monotonic() > self.deadline
+
+    def _precise(self, estimate: Estimate) -> bool:
+        worst = max(estimate.error.real, estimate.error.imag)
+        return estimate.reliable and worst <= (self.options.rel_error or 0) * abs(estimate.value)
+
+    def _shortfall(self, estimate: Estimate) -> Iterator[str]:
+        """Say so if the run ended early. Its error bar is no less true for that."""
+        if self.total and self.done < self.total:
+            yield f"Time ran out after {self.done} of {self.total} samples; raise max_seconds."
+        elif self.options.rel_error and not self._precise(estimate):
+            remedy = "raise max_seconds" if self.done < MAX_SAMPLES else "it is as long as can be"
+            yield (
+                f"The run ended before it had a reliable result to {self.options.rel_error:g}; "
+                f"{remedy}."
+            )
+
+    def _with_notes(self, estimate: Estimate, *notes: str) -> Estimate:
+        earlier = self.saved.estimate.seconds if self.saved else 0.0
+        return replace(
+            estimate,
+            notes=(*estimate.notes, *self.notes, *notes),
+            seconds=earlier + time.monotonic() - self.started,
+        )
+
+    def _checkpoint(self) -> Record:
+        note = f"This is a checkpoint, after {self.done} samples, of a run that had not finished."
+        return self._record(self._with_notes(self.sampler.estimate(self.state), note), False)
+
+    def _record(self, estimate: Estimate, finished: bool) -> Record:
+        return Record(
+            parameters=self.parameters,
+            seed=self.options.seed,
+            stream=self.stream,
+            state=self.state,
+            estimate=estimate,
+            goal=self.goal,
+            rel_error=self.options.rel_error or 0.0,
+            finished=finished,
+        )
+
+
+def _plain(value: Any) -> Any:
+    """A parameter as JSON can hold it. A complex number becomes text, with no negative zeros."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, complex):
+        return f"{value.real + 0.0!r}{value.imag + 0.0:+}i"
+    return value if isinstance(value, int | float) else str(value)

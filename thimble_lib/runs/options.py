@@ -1,15 +1,22 @@
 """How long a run goes on, and where."""
 
 import os
+import re
+import sys
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from thimble_lib.errors import InputError
-from thimble_lib.inputs import as_bool, as_int, as_real
+from thimble_lib.inputs import as_bool, as_int, as_real, quoted
 
 MAX_SAMPLES = 100_000_000
 MAX_WORKERS = 1024
 DEFAULT_MAX_SECONDS = 600.0  # for a precision that may be out of reach
+
+_ADDRESS = re.compile(
+    r"((tcp|tls|ws|wss|ucx)://)?([\w.-]+|\[[0-9a-fA-F:.]+\]):(?P<port>[0-9]{1,5})/?"
+)
 
 
 @dataclass(frozen=True)
@@ -22,7 +29,7 @@ class RunOptions:
     seed: int
     workers: int
     scheduler: Any
-    out: str | os.PathLike[str] | None
+    out: Path | None
     progress: bool
 
 
@@ -49,10 +56,31 @@ def run_options(
         workers=as_int(
             "workers", _cores() if workers is None else workers, low=1, high=MAX_WORKERS
         ),
-        scheduler=scheduler,
-        out=out,
+        scheduler=None if scheduler is None else _as_scheduler(scheduler),
+        out=None if out is None else as_path("out", out),
         progress=as_bool("progress", progress),
     )
+
+
+def as_path(name: str, value: object) -> Path:
+    """The name of a file, in which ``~`` is the home folder."""
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or not text.strip() or "\0" in text or text.endswith(os.sep):
+        raise InputError(f"{name} must be the name of a file, not {quoted(value)}")
+    return Path(os.path.expanduser(text))
+
+
+def _as_scheduler(value: object) -> Any:
+    distributed = sys.modules.get("distributed")  # whoever has a client has imported it
+    if distributed and isinstance(value, distributed.Client):
+        return value
+    address = _ADDRESS.fullmatch(value.strip()) if isinstance(value, str) else None
+    if not address or not 0 < int(address["port"]) < 2**16:
+        raise InputError(
+            "scheduler must be an address such as tcp://127.0.0.1:8786, or a distributed.Client, "
+            f"not {quoted(value)}"
+        )
+    return address[0].rstrip("/")
 
 
 def _cores() -> int:

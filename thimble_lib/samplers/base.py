@@ -26,11 +26,14 @@ class Sampler(ABC):
         default_samples: The length of a run that names none.
         least_samples: The first length at which a run with a target precision looks at its error.
         stride: The samples in one task. A run advances by multiples of it where it can.
+        revision: Raise it whenever a release changes the samples that a seed gives, or the meaning
+            of the state. A results file resumes only under the revision that wrote it.
     """
 
     default_samples: int
     least_samples: int
     stride: int
+    revision = 1
 
     @abstractmethod
     def advance(self, state: State, seed: int, target: int, pool: Pool) -> State:

@@ -1,6 +1,7 @@
 """The frame of every sampler that draws independent samples and weights them."""
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from thimble_lib.stats.verdict import conclude
 from thimble_lib.stats.weights import TAIL_LENGTH, analyse, reduce_batch
 
 BATCH_ARRAYS = "log_scale", "sums", "squares", "failed"
+ROW_SAMPLES = 1024  # smaller batches share a row of those arrays, which bounds a run's memory
 
 
 class Independent(Sampler):
@@ -46,11 +48,18 @@ class Independent(Sampler):
             (tuning, seed, start // self.stride, min(self.stride, wanted - start))
             for start in range(whole * self.stride, wanted, self.stride)
         ]
-        *batches, log_weights = zip(*pool(self._batch, tasks), strict=True)
+        per_row = -(-ROW_SAMPLES // self.stride)
+        full, begun = divmod(whole, per_row)
+        rows = [tuple(state[name][full] for name in BATCH_ARRAYS)] if begun else []
+        log_weights = []
+        for (*_, batch, count), result in zip(tasks, pool(self._batch, tasks), strict=True):
+            joins = batch % per_row and count == self.stride  # a short batch has its own row
+            rows.append(_merged(rows.pop(), result[:-1]) if joins else result[:-1])
+            log_weights.append(result[-1])
 
         new = {**state, "samples": np.array(spent + wanted)}
-        for name, rows in zip(BATCH_ARRAYS, map(np.array, batches), strict=True):
-            new[name] = np.concatenate([state[name][:whole], rows]) if name in state else rows
+        for name, added in zip(BATCH_ARRAYS, map(np.array, zip(*rows, strict=True)), strict=True):
+            new[name] = np.concatenate([state[name][:full], added]) if name in state else added
         tail, index = np.concatenate(log_weights), np.arange(whole * self.stride, wanted)
         if "tail" in state:
             kept = state["tail_index"] < whole * self.stride
@@ -79,3 +88,10 @@ class Independent(Sampler):
         good = (log_weight < np.inf) & np.isfinite(measurements).all(axis=1)
         reduced = reduce_batch(log_weight[good], as_columns(measurements[good]))
         return *reduced, count - int(good.sum()), np.where(good, log_weight, -np.inf)
+
+
+def _merged(a: tuple[Any, ...], b: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Two rows of ``BATCH_ARRAYS`` as one."""
+    scale = max(a[0], b[0])
+    x, y = np.exp(a[0] - scale), np.exp(b[0] - scale)
+    return scale, x * a[1] + y * b[1], x * x * a[2] + y * y * b[2], a[3] + b[3]

@@ -1,0 +1,243 @@
+"""The results file, as ``book/results.md`` describes it. Every release must read format 1."""
+
+import hashlib
+import io
+import json
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from thimble_lib import __version__
+from thimble_lib.errors import InputError
+from thimble_lib.runs.options import as_path
+from thimble_lib.samplers.base import State
+from thimble_lib.stats.estimate import Estimate
+
+FORMAT_VERSION = 1
+TITLE = "thimble-lib results"
+
+# HDF5 ignores what follows its data. It checks few of its own bytes, and can hang on a wrong one.
+_SEAL = b"\nthimble-lib sha256 %s\n"
+_SEAL_LENGTH = len(_SEAL) - 2 + 64
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+_DIMENSIONS = {
+    "log_scale": ("batch",),
+    "sums": ("batch", "column"),
+    "squares": ("batch", "column", "other_column"),
+    "failed": ("batch",),
+    "tail": ("rank",),
+    "tail_index": ("rank",),
+    "columns": ("chain", "draw", "column"),
+    "monitors": ("chain", "draw", "monitor"),
+}
+_COLUMNS = [
+    "one",
+    *(f"{name}_{part}" for name in ("phase", "phase_o", "o", "identity") for part in ("re", "im")),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """All that a file holds.
+
+    Attributes:
+        parameters: The model and the method.
+        seed: The seed.
+        stream: What else fixes the samples. See ``runs.stream``.
+        state: The sampler's state.
+        estimate: The result from that state.
+        goal: The length that the run was heading for.
+        rel_error: The precision that it was asked for, or 0 if it was asked for a length.
+        finished: Whether it ended by itself.
+        library_version: The release that wrote the file.
+    """
+
+    parameters: Mapping[str, Any]
+    seed: int
+    stream: Mapping[str, Any]
+    state: State
+    estimate: Estimate
+    goal: int
+    rel_error: float
+    finished: bool
+    library_version: str = __version__
+
+
+def load(path: str | os.PathLike[str]) -> Estimate:
+    """The result saved in a file that ``out`` named, with its verdict, notes and variants.
+
+    The run may have finished, been interrupted, or still be going. Nothing is recomputed.
+
+    Raises:
+        InputError: If the file is missing, damaged, of a newer format, or not a results file.
+    """
+    return read(as_path("path", path)).estimate
+
+
+def read(path: Path) -> Record:
+    """A whole file, once every byte of it has been checked."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a regular file")
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            file.seek(max(0, size - _SEAL_LENGTH))
+            seal = file.read()
+            file.seek(0)
+            digest = hashlib.sha256()
+            for start in range(0, size - _SEAL_LENGTH, 1 << 20):
+                digest.update(file.read(min(1 << 20, size - _SEAL_LENGTH - start)))
+            version = _format_version(file)
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has the newer format version {version}, and thimble-lib "
+                    f"{__version__} reads up to {FORMAT_VERSION}; upgrade the library"
+                )
+            if seal == _SEAL % digest.hexdigest().encode():
+                return _decode(file)
+            if version or b"thimble-lib" in seal:
+                raise InputError(f"{path} is damaged, or was edited: its checksum is wrong")
+            raise InputError(f"{path} is damaged, or is not a results file of thimble-lib")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+
+
+def encode(record: Record) -> memoryview:
+    """The file's bytes. They are made in memory, as HDF5 does not survive a full disk."""
+    import h5netcdf
+
+    buffer, estimate = io.BytesIO(), record.estimate
+    attributes = {
+        "title": TITLE,
+        "format_version": FORMAT_VERSION,
+        "library_version": record.library_version,
+        "parameters": json.dumps(record.parameters),
+        "seed": record.seed,
+        "samples": estimate.samples,
+        "seconds": estimate.seconds,
+        "reliable": int(estimate.reliable),
+        "finished": int(record.finished),
+        "goal": record.goal,
+        "rel_error": record.rel_error,
+        "result": json.dumps(_as_json(estimate)),
+        "stream": json.dumps(record.stream),
+    }
+    for name, value in record.parameters.items():
+        if re.fullmatch(r"[a-z]\w*", name, re.ASCII) and str(value).isprintable():
+            attributes.setdefault(name, value if isinstance(value, float | int) else str(value))
+
+    with h5netcdf.File(buffer, "w") as file:
+        for name, value in attributes.items():
+            file.attrs[name] = _as_attribute(value)
+        _add_labels(file, "part", ["re", "im"])
+        for name in ("value", "error"):
+            file.create_variable(name, ("part",), data=np.array(_pair(getattr(estimate, name))))
+        for name, array in record.state.items():
+            file.create_variable(f"state_{name}", _dimensions(file, name, array.shape), data=array)
+    buffer.seek(0, os.SEEK_END)
+    buffer.write(_SEAL % hashlib.sha256(buffer.getbuffer()).hexdigest().encode())
+    return buffer.getbuffer()
+
+
+def _format_version(file: Any) -> int:
+    """0 if there is none. This reads only a part of the file that has HDF5's own checksum."""
+    import h5py
+
+    file.seek(0)
+    if file.read(len(_HDF5)) != _HDF5:
+        return 0
+    try:
+        with h5py.File(file, "r") as root:
+            return int(np.ravel(root.attrs["format_version"])[0])
+    except Exception:  # damage shows as any kind of error
+        return 0
+
+
+def _decode(source: Any) -> Record:
+    import h5netcdf
+
+    with h5netcdf.File(source, "r") as file:
+        attributes = file.attrs
+        return Record(
+            parameters=json.loads(attributes["parameters"]),
+            seed=int(attributes["seed"]),
+            stream=json.loads(attributes["stream"]),
+            state={
+                name.removeprefix("state_"): np.asarray(variable[...])
+                for name, variable in file.variables.items()
+                if name.startswith("state_")
+            },
+            estimate=_from_json(json.loads(attributes["result"])),
+            goal=int(attributes["goal"]),
+            rel_error=float(attributes["rel_error"]),
+            finished=bool(attributes["finished"]),
+            library_version=attributes["library_version"],
+        )
+
+
+def _as_attribute(value: Any) -> Any:
+    """netCDF has no truth values, and no integers beyond 64 bits."""
+    if isinstance(value, int):
+        return int(value) if abs(value) < 2**63 else str(value)
+    return value
+
+
+def _add_labels(file: Any, dimension: str, labels: list[str]) -> None:
+    import h5py
+
+    file.dimensions[dimension] = len(labels)
+    file.create_variable(dimension, (dimension,), h5py.string_dtype())[:] = labels
+
+
+def _dimensions(file: Any, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
+    """Create the dimensions of one array of the state, and return their names."""
+    names = _DIMENSIONS.get(name, ())
+    if len(names) != len(shape) or any(
+        known in file.dimensions and len(file.dimensions[known]) != length
+        for known, length in zip(names, shape, strict=True)
+    ):
+        names = tuple(f"{name}_axis_{axis}" for axis in range(len(shape)))
+    for dimension, length in zip(names, shape, strict=True):
+        if dimension in file.dimensions:
+            continue
+        if dimension.endswith("column") and length == len(_COLUMNS):
+            _add_labels(file, dimension, _COLUMNS)
+        else:
+            file.dimensions[dimension] = length
+    return names
+
+
+def _pair(number: complex) -> list[float]:
+    return [float(number.real), float(number.imag)]
+
+
+def _as_json(estimate: Estimate) -> dict[str, Any]:
+    return {
+        "value": _pair(estimate.value),
+        "error": _pair(estimate.error),
+        "samples": int(estimate.samples),
+        "seconds": estimate.seconds,
+        "warnings": estimate.warnings,
+        "notes": estimate.notes,
+        "diagnostics": {name: np.asarray(x).item() for name, x in estimate.diagnostics.items()},
+        "variants": {name: _as_json(other) for name, other in estimate.variants.items()},
+    }
+
+
+def _from_json(data: Mapping[str, Any]) -> Estimate:
+    return Estimate(
+        value=complex(*data["value"]),
+        error=complex(*data["error"]),
+        samples=data["samples"],
+        seconds=data["seconds"],
+        warnings=tuple(data["warnings"]),
+        notes=tuple(data["notes"]),
+        diagnostics=data["diagnostics"],
+        variants={name: _from_json(other) for name, other in data["variants"].items()},
+    )
