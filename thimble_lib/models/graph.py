@@ -160,7 +160,7 @@ class Programs(NamedTuple):
 class GraphModel(Model):
     """A model whose action and observable are nodes of a graph. It has a compiled flow."""
 
-    def __init__(self, graph: Graph, action: int, observable: int, start: Complex) -> None:
+    def __init__(self, graph: Graph, action: int, observable: int, start: Any) -> None:
         gradient = graph.gradient(action)
         hessian = {
             (i, j): node

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+from thimble_lib import InputError, Symbolic
+from thimble_lib.geometry.flow import ScipyFlow
+from thimble_lib.kernels.graph.flow import GraphFlow
+
+MODELS = {
+    "one variable": ("(1 + i/2) x^2/2 + x^4/4 + 0.4ix", "x^2", "x"),
+    "cubic, unequal rates": ("x^2/2 + 15 y^2 + i x^3/3 + y x^2 + x^4/4", "x y + x^8", "x, y"),
+    "far from the origin": (
+        "(x-50)^2 + i(x-50)^3/3 + (x-50)^4 + y^2 + i y",
+        "x",
+        "x, y",
+        {},
+        [50, 0],
+    ),
+    "a determinant": (
+        "-3(cos(a) + cos(b) + cos(c)) - log(7 + cosh(3 + i(a + b + c)))",
+        "sinh(3 + i(a + b + c)) / (7 + cosh(3 + i(a + b + c)))",
+        "a, b, c",
+    ),
+}
+
+
+@pytest.fixture(params=MODELS, scope="module")
+def flows(request):
+    model = Symbolic(*MODELS[request.param])
+    return GraphFlow(model), ScipyFlow(model, equalised=True, tolerance=1e-9)
+
+
+def test_ascents_match_scipy_to_a_hundredth_of_the_tolerance(flows):
+    directions = np.random.default_rng(0).standard_normal((2, flows[0].model.dimension))
+    fast, judge = (flow.ascend(directions) for flow in flows)
+    np.testing.assert_allclose(fast.log_weight, judge.log_weight, atol=1e-6, equal_nan=False)
+    np.testing.assert_allclose(fast.averages, judge.averages, rtol=1e-6, atol=1e-6)
+
+
+def carry(flow, start, gain, transport):
+    segment, room = flow.segment()
+    point, gradient = start.astype(complex), np.full(len(start), np.nan, dtype=complex)
+    vectors = np.eye(len(start), dtype=complex)
+    addresses = (array.ctypes.data for array in (room, point, gradient))
+    segment(gain, *addresses, vectors.ctypes.data if transport else None)
+    return point, gradient, vectors
+
+
+def test_segments_match_scipy_with_and_without_vectors(flows):
+    rates = flows[0].space.rates
+    start = 0.1 * np.random.default_rng(1).standard_normal(len(rates)) / np.sqrt(rates)
+    fast, judge = (carry(flow, start, 400.0, True) for flow in flows)
+    for ours, theirs in zip(fast, judge, strict=True):
+        assert np.abs(ours - theirs).max() < 2e-3 * np.abs(theirs).max()
+    assert np.array_equal(carry(flows[0], start, 400.0, False)[0], fast[0])
+    assert np.isnan(carry(flows[0], np.nan * start, 400.0, True)[1]).all()
+
+
+def test_an_ascent_into_another_critical_point_fails():
+    flow = GraphFlow(Symbolic("x^2/2 - x^3/6 + x^4/100", "x", "x"))  # it has a maximum at x = 2.5
+    weights = flow.ascend(np.array([[1.0], [-1.0]]) * flow.space.basis.real).log_weight
+    assert np.isnan(weights).tolist() == [True, False]
+
+
+def test_a_critical_point_lost_to_rounding_is_refused():
+    with pytest.raises(InputError, match="shift the variables"):
+        GraphFlow(Symbolic("(x - 1e12)^2 + (x - 1e12)^4", "x", "x", start=1e12))
