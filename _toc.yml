@@ -3,8 +3,8 @@ root: book/index
 parts:
   - caption: Thimbles in one variable
     chapters:
-  #     - file: notebooks/nutshell
-  #     - file: notebooks/phi4_thimbles
+      - file: notebooks/nutshell
+      - file: notebooks/phi4_thimbles
       - file: notebooks/phi4_algorithms
       - file: notebooks/renormalization
   - caption: The random matrix model

@@ -91,7 +91,8 @@ class Decomposition:
 
     saddles: list[Saddle]
     cycles: list[Cycle]
-    stokes: bool
+    tilt: float
+    stokes: bool = False
 
 
 def decompose(action: Action, tracing: Tracing | None = None) -> Decomposition:
@@ -119,7 +120,7 @@ def _attempt(landscape: Landscape, tracing: Tracing) -> Decomposition | None:
         saddles = [Saddle(landscape, k, tracing) for k in range(len(landscape.saddles))]
         saddles.sort(key=lambda s: (round(s.point.real, 12), s.point.imag))
         cycles = [cycle for saddle in saddles for cycle in _cycles(action, saddle)]
-        return Decomposition(saddles, cycles, False) if _joins_up(action, cycles) else None
+        return Decomposition(saddles, cycles, tracing.tilt) if _joins_up(action, cycles) else None
     except (Lost, ZeroDivisionError):
         return None
 

@@ -33,7 +33,7 @@ def direct(action: Action, observables: Sequence[Powers], tracing: Tracing) -> l
         sums = along(frame, [*path[:-1], 0j], observables, open_end=False)
     else:
         right, left = (_half_line(frame, side, observables, tracing) for side in (1, -1))
-        sums = [a + b.times(-1) for a, b in zip(right, left, strict=True)]
+        sums = [a - b for a, b in zip(right, left, strict=True)]
     return [each.times(mp.exp(-action.on_domain(centre))) for each in sums]
 
 

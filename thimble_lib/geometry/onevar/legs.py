@@ -34,12 +34,14 @@ class Tracing:
         powers: The lowest and highest power of w that will be integrated along the ascents.
         step: The length of a step, against the distance over which the flow turns.
         reach: Go at least this far from the origin before stopping at infinity.
+        noise: The relative error assumed in S. A path whose way it could change is lost.
     """
 
     tilt: float = 0.0
     powers: tuple[int, int] = (0, 0)
-    step: float = 0.5
+    step: float = 0.65
     reach: float = 0.0
+    noise: float = EPS
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Tracer:
 
     def follow(self, first: complex, sense: int) -> Leg:
         """The ascent (``sense`` 1) or the descent (−1) through ``first``, near the centre."""
-        frame, turn = self.frame, sense * cmath.exp(1j * self.tracing.tilt)
+        action, frame, turn = self.action, self.frame, sense * cmath.exp(1j * self.tracing.tilt)
         vertices, u, logs = [0j], first, 0j
         log_size = sum(abs(a) for _, a in frame.logs)
         end, bulk, stride = None, 0.0, abs(first)
@@ -89,15 +91,17 @@ class Tracer:
             vertices.append(u)
             if change.real < 1.5 or not bulk:
                 bulk = max(bulk, abs(u))
-            end = end or self._end(u, turn, sense)
+            if not end and (log_size or action.circle or self.spread < abs(u - self.middle)):
+                end = self._end(u, turn, sense)
             if end and self._is_power_law(end):
                 return Leg(vertices + (self.straight_on(u, end) if sense > 0 else []), end)
-            if end and (sense < 0 or change.real > self._dead(u, bulk)):
+            if end and (sense < 0 or (change.real > DEAD and change.real > self._dead(u, bulk))):
                 return Leg(vertices, end)
             stride = self.tracing.step / sum([m / abs(u - at) for at, m in self.points] or [1])
             if sense > 0 and change.real < DEAD:
                 stride = min(stride, (4 + change.real) / abs(slope))
-            if not EPS * ((size + log_size) / abs(slope) + abs(u)) < 2e-3 * stride:
+            doubt = self.tracing.noise * (size + log_size) / abs(slope) + EPS * abs(u)
+            if not doubt < 2e-3 * stride:
                 raise Lost
             u += stride * slope.conjugate() / abs(slope)
         raise Lost
@@ -106,7 +110,7 @@ class Tracer:
         return end[0] == "log" or (end[0] == "infinity" and not self.action.degree)
 
     def _dead(self, u: complex, bulk: float) -> float:
-        """The height past which nothing is left, if the weight lay within ``bulk`` of the centre."""
+        """The height past which nothing is left of a weight that lies within ``bulk``."""
         (low, high), origin = self.tracing.powers, self.frame.origin
         w = abs(origin + u)
         gain = high * math.log(max(1, w / max(abs(origin), bulk)))

@@ -58,7 +58,8 @@ def shifted(p: Polynomial, centre: Any) -> list[Any]:
     p = list(p)
     for first in range(len(p) - 1 if centre else 0):
         for k in range(len(p) - 2, first - 1, -1):
-            p[k] += centre * p[k + 1]
+            if p[k + 1]:
+                p[k] += centre * p[k + 1]
     return p
 
 

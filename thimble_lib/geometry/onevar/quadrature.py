@@ -35,6 +35,9 @@ class Sum:
     def __add__(self, other: "Sum") -> "Sum":
         return Sum(self.value + other.value, self.error + other.error, self.size + other.size)
 
+    def __sub__(self, other: "Sum") -> "Sum":
+        return Sum(self.value - other.value, self.error + other.error, self.size + other.size)
+
     def times(self, factor: Any) -> "Sum":
         modulus = abs(factor)
         return Sum(self.value * factor, self.error * modulus, self.size * modulus)
@@ -64,7 +67,7 @@ def _rule(
     steps = (vertices[1:] - vertices[:-1])[:, None]
     nodes = vertices[:-1, None] + steps * _NODES
     change, noise = frame.along(vertices, nodes)
-    w, lowest = frame.origin + nodes, float(change.real.min())
+    w, lowest = frame.origin + nodes, int(min(0, change.real.min()))
     weight = np.exp(lowest - change) * steps / (2j * w if frame.action.circle else 2)
     alive = weight != 0
     w, noise = np.where(alive, w, w[0, -1]), np.where(alive, noise, 0)
@@ -75,7 +78,7 @@ def _rule(
 
     sums, settled = [], True
     for powers in observables:
-        terms = {k: c * mp.mpf(unit) ** k for k, c in powers.items()}
+        terms = {k: c * mp.mpf(unit) ** k if k else c for k, c in powers.items()}
         scale = max(map(abs, terms.values()))
         values: Any = 0
         doubt: Any = 0
@@ -94,7 +97,7 @@ def _rule(
         if not np.isfinite(sizes.sum()):
             raise OverflowError("the integrand overflows")
         total = Sum(complex(fine.sum()), float(error), float(sizes.sum()))
-        sums.append(total.times(scale * mp.exp(-lowest)))
+        sums.append(total.times(scale * mp.exp(-lowest) if lowest else scale))
     return sums, settled
 
 

@@ -118,12 +118,9 @@ def read_action(reader: Reader, action: Any, factor: Any = sympy.S.One) -> Actio
     terms.add(action, mp.mpc(1))
     terms.add_log(factor, mp.mpc(-1))
     found = terms.action()
-    if reader.circle:
-        if whole(mp.fsum(a for r, a in found.logs if abs(r) < 1)) is None:
-            found.require_convergence()
-            raise InputError(
-                "the integrand does not have period 2π, so it is not one on the circle"
-            )
+    if reader.circle and whole(mp.fsum(a for r, a in found.logs if abs(r) < 1)) is None:
+        found.require_convergence()
+        raise InputError("the integrand does not have period 2π, as one on the circle must")
 
     def missing(x: float) -> Any:
         at = mp.mpc(x)

@@ -21,7 +21,7 @@ MAX_LEVEL = 1e55  # past this, extended precision no longer holds the phase of e
 
 _STOKES = (
     "The action is on a Stokes line, to within rounding: a flow joins two critical points. The "
-    "intersection numbers and shares are those just to one side of it. Their sum is the same on both."
+    "intersection numbers and shares are those just to one side of it. Z does not jump."
 )
 _TILTED = (
     "The integrand oscillates without fading. The ends of the real line are tilted to damp it."
@@ -88,12 +88,12 @@ def on_thimble(cycle: Cycle, observables: Sequence[Powers] = (ONE,)) -> list[Sum
     saddle = cycle.saddle
     if abs(saddle.frame.level) > MAX_LEVEL:
         raise InputError(f"the action is larger than {MAX_LEVEL:g} at a critical point")
-    factor = mp.exp(2j * mp.pi * cycle.sheet - saddle.frame.level)
+    factor = mp.exp(-saddle.frame.level) * (mp.expjpi(2 * cycle.sheet) if cycle.sheet else 1)
     out, back = (
         along(saddle.frame, saddle.ascent(j).vertices, observables)
         for j in (cycle.outward, cycle.inward)
     )
-    return [(a + b.times(-1)).times(factor) for a, b in zip(out, back, strict=True)]
+    return [(a - b).times(factor) for a, b in zip(out, back, strict=True)]
 
 
 def solve(

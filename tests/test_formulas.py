@@ -1,0 +1,121 @@
+import cmath
+import contextlib
+
+import pytest
+import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from thimble_lib import InputError, RunError, integrate
+from thimble_lib.formulas import parse
+
+x, mu, J = sympy.symbols("x mu J")
+i = sympy.I
+
+
+def read(text):
+    return parse("action", text, ["x", "mu"])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x**4/4 + I*x", x**4 / 4 + i * x),
+        ("x^4/4 + ix", x**4 / 4 + i * x),
+        ("x⁴/4 − 1j·x", x**4 / 4 - i * x),
+        ("2x", 2 * x),
+        ("2ix^2", 2 * i * x**2),
+        ("1/2 x^2", x**2 / 2),
+        ("-x^2", -(x**2)),
+        ("2^-2^2", sympy.Rational(1, 16)),
+        ("0.1 mu(x + 1)(x - 1)", mu * (x + 1) * (x - 1) / 10),
+        ("2e-1x", x / 5),
+        (
+            "e^(ix) + ln(x)\n- cos(x - i mu)",
+            sympy.exp(i * x) + sympy.log(x) - sympy.cos(x - i * mu),
+        ),
+    ],
+)
+def test_spellings(text, expected):
+    assert sympy.expand(read(text) - expected) == 0
+
+
+def test_a_parameter_hides_a_constant():
+    assert parse("action", "J x + j", ["x", "J"]) == J * x + i
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "empty"),
+        ("x +* 2", r"character 4: expected a number.*\n  x \+\* 2\n     \^"),
+        ("2 (x + 1", "character 3: this bracket is never closed"),
+        ("x + 1)", "character 6: expected an operator"),
+        ("2 3", "expected an operator"),
+        ("0,5 x", "comma is ambiguous"),
+        ("1/2x", "ambiguous"),
+        ("1/ix", "ambiguous"),
+        ("e^2x", "ambiguous"),
+        ("e^ix^2 mu + muu", "unknown name 'muu'. Did you mean 'mu'"),
+        ("Abs(x)", "not holomorphic"),
+        ("|x|", "not holomorphic"),
+        ("gamma(x)", "unsupported function 'gamma'"),
+        ("sin x", "bracket after the function"),
+        ("x.real", "expected an operator"),
+        ("__import__('os')", "unsupported function"),
+        ("1/0", "divides by zero"),
+        ("log(x - x)", "logarithm of zero"),
+        ("9^9^9", "too large"),
+        ("(1.000001^999)^999", "too large"),
+        ("exp(exp(exp(9)))", "above"),
+        ("1e999", "exponent"),
+        ("(" * 99 + "x" + ")" * 99, "nested"),
+        ("x" + "^x" * 99, "nested"),
+        ("x+" * 6000, "longer"),
+    ],
+)
+def test_errors_name_the_cause_and_the_place(text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
+
+
+def test_nothing_is_executed(tmp_path):
+    with pytest.raises(InputError):
+        read(f"open({str(tmp_path / 'made')!r}, 'w')")
+    assert not list(tmp_path.iterdir())
+
+
+PIECES = [*"x+-*/^() ²i0129.e", "**", "mu", "pi", "1e99", "1e-99", "999", "x^2", "x^2+"]
+PIECES += [f"{name}(" for name in ("log", "exp", "sqrt", "cos", "tan", "sinh")]
+formulas = st.recursive(
+    st.sampled_from(["x", "x", "mu", "1j", "2", "0", "0.5", "999", "1e99", "1e-99", "pi"]),
+    lambda inner: (
+        st.builds("({}{}{})".format, inner, st.sampled_from(["+", "-", "*", "/", "**"]), inner)
+        | st.builds("{}({})".format, st.sampled_from(["log", "exp", "sqrt", "cos", "tanh"]), inner)
+    ),
+    max_leaves=7,
+)
+
+
+@settings(max_examples=400)
+@given(st.lists(st.sampled_from(PIECES), max_size=12).map("".join) | st.text(max_size=8))
+def test_any_text_is_read_or_refused(text):
+    with contextlib.suppress(InputError):
+        assert read(text).free_symbols <= {x, mu}
+
+
+@settings(max_examples=200)
+@given(formulas, st.booleans())
+def test_any_formula_is_integrated_or_refused(text, as_observable):
+    arguments = ("x^4", text) if as_observable else (f"x^4 + {text}",)
+    with contextlib.suppress(InputError, RunError):
+        found = integrate(*arguments, parameters={"mu": 0.5j})
+        assert cmath.isfinite(found.value)
+        assert not found.reliable or cmath.isfinite(found.error)
+
+
+@given(st.lists(st.tuples(st.sampled_from(["+", "-", "*", "/", "*-"]), st.integers(0, 3))))
+def test_precedence_is_pythons(steps):
+    operands = ["x", "1.5", "x**2", "2**-x"]
+    text = "x" + "".join(sign + operands[k] for sign, k in steps[:10])
+    assert float(read(text).subs(x, 0.7)) == pytest.approx(eval(text, {"x": 0.7}))

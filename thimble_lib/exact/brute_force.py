@@ -1,0 +1,48 @@
+"""An integral in one variable by mpmath, with extra digits in place of thimbles."""
+
+import cmath
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import mpmath as mp
+
+DIGITS = 30
+
+
+def along_domain(
+    integrand: Callable[[Any], Any],
+    marks: Sequence[complex],
+    circle: bool,
+    degree: int,
+    lead: complex,
+) -> complex:
+    """The integral over the real line, or from −π to π.
+
+    Args:
+        integrand: A function of an mpmath number.
+        marks: Points near which it may vary fast.
+        circle: Whether it is periodic.
+        degree: That of the action's polynomial part.
+        lead: Its last coefficient. If that is imaginary, the ends of the line are turned into the
+            nearest valleys.
+    """
+    places = sorted({round(z.real, 12) for z in marks}) or [0.0]
+    with mp.workdps(DIGITS):
+        if circle:
+            edges = [*mp.linspace(-mp.pi, mp.pi, 12), *(x for x in places if abs(x) < 3.14)]
+            return complex(mp.quad(integrand, sorted(edges)))
+        width = abs(lead) ** (-1 / degree) if degree else 0
+        margin = 2 * max(width, (places[-1] - places[0]) / 4, *(abs(z.imag) for z in marks))
+        first, last = places[0] - margin, places[-1] + margin
+        total = mp.quad(integrand, sorted([*mp.linspace(first, last, 16), *places]))
+        for start, side in ((last, 1), (first, -1)):
+            ray = mp.mpf(side * margin)
+            if degree and not lead.real:
+                ray *= mp.expj(
+                    -math.copysign(math.pi / 2, cmath.phase(lead * side**degree)) / degree
+                )
+            total += (
+                side * ray * mp.quad(lambda t, a=start, b=ray: integrand(a + b * t), [0, 1, mp.inf])
+            )
+        return complex(total)
