@@ -52,7 +52,7 @@ def analyse(columns: Real, monitors: Mapping[str, Real]) -> tuple[Averages, Evid
             name: float(array_stats.ess(series, method="mean")) for name, series in watched.items()
         }
         own = [series for name, series in watched.items() if name.endswith("the observable")]
-        shape = max((float(array_stats.pareto_khat(s, r_eff=1.0)) for s in own), default=0.0)
+        shape = max(map(_pareto_shape, own), default=0.0)
     if not watched:
         evidence.doubts.append("the chains never moved")
         return Averages(means, error_of), evidence
@@ -80,6 +80,14 @@ def analyse(columns: Real, monitors: Mapping[str, Real]) -> tuple[Averages, Evid
             f"the observable has a heavy tail (Pareto k = {shape:.2f}, above {MAX_PARETO_K})"
         )
     return Averages(means, error_of), evidence
+
+
+def _pareto_shape(series: Real) -> float:
+    """Of the distance from the median. A tail that ends at a near edge does no harm."""
+    from arviz_stats.base import array_stats
+
+    distances = np.abs(series - np.median(series))
+    return float(array_stats.pareto_khat(distances, r_eff=1.0, tail="right"))
 
 
 def _binned(series: Real) -> Real:
