@@ -54,6 +54,8 @@ def test_airy_through_its_caustic(a):
         ("1.5 log(1 + x^2)", None, 2),
         ("i x + log(1 + x^2)", None, mp.pi / mp.e),
         ("i x + log(sqrt(1 + x^2))", None, 2 * mp.besselk(0, 1)),
+        ("(x - 1000)^2", "(x - 1000)^8", 105 / 16),
+        ("(x - 1e20)^2", None, mp.sqrt(mp.pi)),
         ("x^2/2", "cos(3x)", mp.exp(-4.5)),
         ("x^2/2 - log(x + i)", "1/(x + i)", -1j),
         ("x^2/2 - 2 log(x)", "1/x^2 + x^2", 4),
@@ -101,6 +103,13 @@ def test_a_tail_too_slow_to_sum_is_not_reliable():
     assert abs(found.value - mp.beta(0.5, 0.005)) < found.error.real
 
 
+def test_a_moment_that_lives_where_the_weight_underflows():
+    found = integrate("30 log(1 + x^2) + 1e-20 x^2", "x^64")
+    agrees(found, mp.gamma(2.5) * 1e50 / mp.beta(0.5, 29.5))
+    slow = integrate("1.025 log((x + i)(x - i))", "x")
+    assert not slow.reliable and abs(slow.value) < slow.error.real
+
+
 def test_sympy_expressions_and_an_idle_parameter():
     t, s = sympy.symbols("t s", positive=True)
     found = integrate(s * t**2, t**2, variable=t, parameters={s: "1+i", "m": 1})
@@ -134,6 +143,8 @@ def test_sympy_expressions_and_an_idle_parameter():
         ("((x + 1)^60 + 1)^60", None, "degree is above"),
         ("cos(1000000x)", None, "degree is above"),
         ("x^2", "(cos(x) + sin(2x))^9", "more than 32 terms"),
+        ("(x - 1e45/3)^2", None, "above 1e\\+50"),
+        ("x^2", "sin(x)/x", "one of its terms alone"),
         ("x^2 - 1000", None, "outside the range"),
         ("x^2 + 1000", None, "outside the range"),
         ("x^2 - log((x + 1)^2 - x^2 - 2x - 1)", None, "logarithm of zero"),

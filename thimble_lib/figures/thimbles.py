@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from thimble_lib.errors import RunError
 from thimble_lib.figures import style
@@ -66,13 +67,17 @@ def draw_thimbles(
             if unstable:
                 draw(saddle.curve(descent), r"$\mathcal{K}$", _UNSTABLE)
         draw(np.array([saddle.point]), "critical point", _MARK | {"marker": "o"})
+        aside = 15 * saddle.direction(cycles[0].inward) * 1j ** (-1 / (saddle.order + 1))
         axes.annotate(
             ", ".join(f"{cycle.n:+d}".replace("-", "−") if cycle.n else "0" for cycle in cycles),
             (saddle.point.real, saddle.point.imag),
-            xytext=(5, 7),
+            xytext=(aside.real, aside.imag),
+            ha="center",
+            va="center",
+            fontsize=11,
             textcoords="offset points",
             zorder=6,
-            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5},
+            path_effects=[withStroke(linewidth=3, foreground="white")],
         )
         for cycle in cycles:
             if cycle.n:
@@ -101,7 +106,7 @@ def pictures(actions: Mapping[str, Action], reach: float | None = None, name: st
     """The thimbles of each action, two in a row. The titles are plain text."""
     columns = min(2, len(actions))
     rows = -(-len(actions) // columns)
-    height = 5.2 if columns == 1 else 0.9 + 2.9 * rows
+    height = 5.2 if columns == 1 else 0.5 + 2.9 * rows
     figure, grid = style.new_figure(rows, columns, height=height, squeeze=False)
     for k, (axes, (title, action)) in enumerate(zip(grid.flat, actions.items(), strict=True)):
         draw_thimbles(axes, action, reach)

@@ -10,6 +10,8 @@ from thimble_lib.errors import InputError
 from thimble_lib.geometry.onevar.polynomials import ZERO, Polynomial, evaluate, mp, shifted
 
 TINY = 1e-40  # what is left of an exact zero, relative to its terms
+MAX_SIZE = 1e50  # past this, extended precision no longer holds the phase of exp(−S)
+GENERIC = mp.euler / 42  # a point of the domain at which no determinant will happen to vanish
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,15 @@ class Action:
     def entire(self) -> bool:
         """Whether a contour's ends alone fix its integral."""
         return not (self.circle or self.branch_points or any(a < 0 for _, a in self.logs))
+
+    def size(self, w: complex) -> float:
+        """The sum of the moduli of the terms in powers of w."""
+        rising, falling = self._moduli
+        return evaluate(rising, abs(w)) + (evaluate(falling, 1 / abs(w)) if falling else 0)
+
+    @cached_property
+    def _moduli(self) -> list[list[float]]:
+        return [[abs(complex(c)) for c in part] for part in (self.rising, self.falling)]
 
     def variable(self, w: complex) -> complex:
         """z at w."""

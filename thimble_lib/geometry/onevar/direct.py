@@ -8,7 +8,7 @@ import cmath
 import math
 from collections.abc import Callable, Sequence
 
-from thimble_lib.geometry.onevar.action import Action
+from thimble_lib.geometry.onevar.action import GENERIC, MAX_SIZE, Action
 from thimble_lib.geometry.onevar.frame import Frame
 from thimble_lib.geometry.onevar.legs import Lost, Tracer, Tracing
 from thimble_lib.geometry.onevar.polynomials import mp
@@ -16,7 +16,6 @@ from thimble_lib.geometry.onevar.quadrature import Powers, Sum, along
 from thimble_lib.geometry.onevar.saddles import survey
 
 MAX_STEPS = 3000
-_START = 0.0137  # any point will do that is not a zero of the weight
 
 
 def direct(action: Action, observables: Sequence[Powers], tracing: Tracing) -> list[Sum]:
@@ -25,8 +24,10 @@ def direct(action: Action, observables: Sequence[Powers], tracing: Tracing) -> l
     Raises:
         ArithmeticError: If the integrand varies too fast.
     """
-    centre = mp.expj(_START) if action.circle else mp.mpc(_START)
+    centre = mp.expj(GENERIC) if action.circle else mp.mpc(GENERIC)
     frame = Frame(action, centre)
+    if action.size(frame.origin) > MAX_SIZE:
+        raise Lost
     if action.circle:
         longest = 1 / (2 + max(map(abs, tracing.powers)) + action.degree + len(action.falling))
         path = _march(frame, lambda t: frame.origin * (cmath.exp(1j * t) - 1), math.tau, longest)
@@ -61,7 +62,7 @@ def _half_line(
     action = frame.action
     landscape = survey(action)
     radius = max((abs(complex(w)) for w, _ in landscape.saddles + landscape.poles), default=1)
-    length = 1.5 * radius + 2 * _START
+    length = 1.5 * radius + 2 * float(GENERIC)
     end = "infinity", action.valley(cmath.phase(side))
     for _ in range(4):
         path = _march(frame, lambda t: complex(side * t), length, length / 16)

@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 
 from thimble_lib.geometry.onevar import polynomials as poly
-from thimble_lib.geometry.onevar.action import TINY
+from thimble_lib.geometry.onevar.action import MAX_SIZE, TINY
 from thimble_lib.geometry.onevar.polynomials import ZERO, Polynomial, mp
 
 MAX_POWER = 64
@@ -95,6 +95,8 @@ class Reader:
             return mp.mpc(real._to_mpmath(mp.prec), imag._to_mpmath(mp.prec))
         arguments = [self.number(argument, at) for argument in part.args]
         if part.is_Add:
+            if max(map(abs, arguments)) > MAX_SIZE:
+                raise TooLarge(f"a term is above {MAX_SIZE:g}")
             total = mp.fsum(arguments)
             return total if abs(total) > 1e-70 * abs(arguments[0]) else ZERO
         if part.is_Mul:
@@ -103,8 +105,8 @@ class Reader:
             if not arguments[0]:
                 raise ZeroDivisionError
             return mp.log(arguments[0])
-        if abs(arguments[-1]) > 1e60:
-            raise TooLarge("an exponent or an angle is above 1e60")
+        if abs(arguments[-1]) > MAX_SIZE:
+            raise TooLarge(f"an exponent or an angle is above {MAX_SIZE:g}")
         if part.is_Pow:
             if not arguments[0] and arguments[1].real <= 0:
                 raise ZeroDivisionError
@@ -148,6 +150,6 @@ class Reader:
         k, offset = whole(line.get(1, ZERO) * factor / 1j), line.get(0, ZERO) * factor
         if k is None:
             raise Unsupported(part)
-        if abs(offset) > 1e60:
-            raise TooLarge("an exponent or an angle is above 1e60")
+        if abs(offset) > MAX_SIZE:
+            raise TooLarge(f"an exponent or an angle is above {MAX_SIZE:g}")
         return constant(up * mp.exp(offset), k) + constant(down * mp.exp(-offset), -k)

@@ -4,6 +4,7 @@ By Cauchy's theorem a polygon through points of a thimble has the thimble's inte
 accuracy of the tracing does not enter the result.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from thimble_lib.geometry.onevar.frame import Frame
-from thimble_lib.geometry.onevar.polynomials import EPS, mp
+from thimble_lib.geometry.onevar.polynomials import EPS, mp, shifted
 from thimble_lib.models.base import Complex, Real
 
 Powers = dict[int, complex]
@@ -53,52 +54,70 @@ def along(
     vertices = np.array(path)
     with np.errstate(all="ignore"):
         for _ in range(_REFINEMENTS):
-            sums, settled = _rule(frame, vertices, observables, open_end)
-            if settled:
+            rule = _Rule(frame, vertices, open_end)
+            sums = [rule.integral(powers) for powers in observables]
+            if rule.settled:
                 break
             middles = (vertices[1:] + vertices[:-1]) / 2
             vertices = np.insert(vertices, np.arange(1, len(vertices)), middles)
     return sums
 
 
-def _rule(
-    frame: Frame, vertices: Complex, observables: Sequence[Powers], open_end: bool
-) -> tuple[list[Sum], bool]:
-    steps = (vertices[1:] - vertices[:-1])[:, None]
-    nodes = vertices[:-1, None] + steps * _NODES
-    change, noise = frame.along(vertices, nodes)
-    w, lowest = frame.origin + nodes, int(min(0, change.real.min()))
-    weight = np.exp(lowest - change) * steps / (2j * w if frame.action.circle else 2)
-    alive = weight != 0
-    w, noise = np.where(alive, w, w[0, -1]), np.where(alive, noise, 0)
-    placing = EPS * (1 + abs(nodes / w))  # the relative error of w
-    if frame.action.circle:
-        noise += placing
-    unit = 2.0 ** round(np.log2(abs(w.flat[abs(weight).argmax()])))
+class _Rule:
+    """Both Gauss rules on each segment. The weight stays a logarithm until it meets its power."""
 
-    sums, settled = [], True
-    for powers in observables:
-        terms = {k: c * mp.mpf(unit) ** k if k else c for k, c in powers.items()}
-        scale = max(map(abs, terms.values()))
-        values: Any = 0
+    def __init__(self, frame: Frame, vertices: Complex, open_end: bool) -> None:
+        self.frame, self.open_end, self.settled = frame, open_end, True
+        steps = (vertices[1:] - vertices[:-1])[:, None]
+        self.nodes = vertices[:-1, None] + steps * _NODES
+        change, noise = frame.along(vertices, self.nodes)
+        self.log_weight, self.noise = np.log(steps / 2) - change, 2 * noise + 4 * EPS
+        if frame.action.circle:
+            w = frame.origin + self.nodes
+            self.log_weight -= np.log(1j * w)
+            self.noise += EPS * abs(self.nodes / w)
+
+    def integral(self, powers: Powers) -> Sum:
+        """In powers of w, or of the distance from the centre if those cancel less."""
+        plain = self._sum(powers, self.frame.origin)
+        if len(powers) == 1 or min(powers) < 0 or plain.error < 1e-13 * plain.size:
+            return plain
+        dense = [mp.mpc(powers.get(k, 0)) for k in range(max(powers) + 1)]
+        local = self._sum({k: c for k, c in enumerate(shifted(dense, self.frame.centre)) if c}, 0)
+        return local if local.error < plain.error else plain
+
+    def _monomial(self, k: int, origin: complex) -> tuple[Any, Complex, Real]:
+        """The weight times (origin + u)ᵏ as a factor times an array, and its relative error."""
+        log, noise, factor = self.log_weight, self.noise, 1
+        if k:
+            base = origin + self.nodes
+            unit = float(abs(base.flat[log.real.argmax()]))
+            power = k * np.log(base / unit)
+            noise = noise + EPS * (abs(k) * (1 + abs(self.nodes / base)) + abs(power))
+            log, factor = log + power, mp.mpf(unit) ** k
+        top = float(log.real.max())
+        if not math.isfinite(top):
+            raise OverflowError("the integrand overflows")
+        noise = noise + EPS * abs(log)
+        if abs(top) > 100:
+            log, factor = log - top, factor * mp.exp(top)
+        return factor, np.exp(log), noise
+
+    def _sum(self, powers: Powers, origin: complex) -> Sum:
+        terms = [(c, *self._monomial(k, origin)) for k, c in powers.items()]
+        scale = max(abs(c * factor) for c, factor, _, _ in terms)
+        integrand: Any = 0
         doubt: Any = 0
-        for k, c in terms.items():
-            term = complex(c / scale) * (w / unit) ** k if k else complex(c / scale)
-            values, doubt = values + term, doubt + abs(term) * (4 * EPS + abs(k) * placing)
-        integrand = values * weight
+        for c, factor, values, noise in terms:
+            term = complex(c * factor / scale) * values
+            integrand, doubt = integrand + term, doubt + abs(term) * noise
         fine = integrand[:, _SPLIT:] @ _FINE[1]
         sizes = abs(integrand[:, _SPLIT:]) @ _FINE[1]
         truncation = abs(integrand[:, :_SPLIT] @ _COARSE[1] - fine).sum()
-        rounding = (abs(weight) * (doubt + 2 * abs(values) * noise))[:, _SPLIT:] @ _FINE[1]
-        settled &= truncation <= 1e-14 * sizes.sum() + rounding.sum()
-        error = (
-            truncation + rounding.sum() + (_tail(sizes, abs(integrand[-1, -1])) if open_end else 0)
-        )
-        if not np.isfinite(sizes.sum()):
-            raise OverflowError("the integrand overflows")
-        total = Sum(complex(fine.sum()), float(error), float(sizes.sum()))
-        sums.append(total.times(scale * mp.exp(-lowest) if lowest else scale))
-    return sums, settled
+        rounding, size = (doubt[:, _SPLIT:] @ _FINE[1]).sum(), float(sizes.sum())
+        self.settled &= truncation <= 1e-14 * size + rounding
+        tail = _tail(sizes, abs(integrand[-1, -1])) if self.open_end else 0
+        return Sum(complex(fine.sum()), float(truncation + rounding + tail), size).times(scale)
 
 
 def _tail(sizes: Real, at_end: float) -> float:

@@ -8,7 +8,7 @@ import sympy
 
 from thimble_lib.errors import InputError
 from thimble_lib.geometry.onevar import polynomials as poly
-from thimble_lib.geometry.onevar.action import TINY, Action
+from thimble_lib.geometry.onevar.action import GENERIC, MAX_SIZE, TINY, Action
 from thimble_lib.geometry.onevar.fractions import Fraction, Reader, TooLarge, Unsupported, whole
 from thimble_lib.geometry.onevar.polynomials import ZERO, mp
 from thimble_lib.geometry.onevar.quadrature import Powers
@@ -16,7 +16,6 @@ from thimble_lib.geometry.onevar.quadrature import Powers
 MAX_DEGREE = 24
 MAX_TERMS = 32
 MAX_LOG_COEFFICIENT = 1000
-_REFERENCE = 0.0137  # where the constant in S is fixed
 _TRIGONOMETRIC = (sympy.sin, sympy.cos, sympy.sinh, sympy.cosh)
 
 
@@ -91,8 +90,8 @@ class _Terms:
         logs = tuple((r, power) for r, a in self.logs if (power := _real_power(a)))
         _require_degree(len(rising[1:]) + len(falling[1:]) + sum(1 for r, _ in logs if r))
         numbers = [*rising, *falling, *(r for r, _ in logs)]
-        if any(c and not 1e-100 <= abs(c) <= 1e100 for c in numbers):
-            raise TooLarge("a coefficient or a root is outside the range from 1e-100 to 1e100")
+        if any(c and not 1 / MAX_SIZE <= abs(c) <= MAX_SIZE for c in numbers):
+            raise TooLarge("a coefficient or a root is outside the range from 1e-50 to 1e50")
         return Action(rising or [ZERO], falling, logs, self.reader.circle)
 
 
@@ -127,7 +126,7 @@ def read_action(reader: Reader, action: Any, factor: Any = sympy.S.One) -> Actio
         typed = reader.number(action, at) - mp.log(reader.number(factor, at))
         return typed - found.on_domain(mp.expj(at) if reader.circle else at)
 
-    constant = missing(_REFERENCE)
+    constant = missing(GENERIC)
     if terms.many_valued:
         found.require_convergence()
         for x in _test_points(found):
@@ -161,7 +160,7 @@ def read_observable(reader: Reader, action: Any, observable: Any) -> tuple[Power
         plain = fraction and len(fraction.bottom) == 1 and (reader.circle or fraction.shift >= 0)
         if fraction and (plain or not fraction.top):
             total += fraction
-        elif reader.number(term, mp.mpc(_REFERENCE)):
+        elif reader.number(term, mp.mpc(GENERIC)):
             others.append(read_action(reader, action, term))
     return total.powers() or {}, others
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from thimble_lib.errors import InputError, RunError
-from thimble_lib.geometry.onevar.action import Action
+from thimble_lib.geometry.onevar.action import MAX_SIZE, Action
 from thimble_lib.geometry.onevar.decomposition import Cycle, Decomposition, decompose
 from thimble_lib.geometry.onevar.direct import direct
 from thimble_lib.geometry.onevar.legs import Tracing
@@ -17,7 +17,6 @@ from thimble_lib.geometry.onevar.quadrature import ONE, Powers, Sum, along
 from thimble_lib.stats.estimate import Estimate
 
 TARGET = 1e-10
-MAX_LEVEL = 1e55  # past this, extended precision no longer holds the phase of exp(−S)
 
 _STOKES = (
     "The action is on a Stokes line, to within rounding: a flow joins two critical points. The "
@@ -86,8 +85,8 @@ class _Outcome:
 def on_thimble(cycle: Cycle, observables: Sequence[Powers] = (ONE,)) -> list[Sum]:
     """∫ O e⁻ˢ dz along one thimble, for each O, whatever its intersection number."""
     saddle = cycle.saddle
-    if abs(saddle.frame.level) > MAX_LEVEL:
-        raise InputError(f"the action is larger than {MAX_LEVEL:g} at a critical point")
+    if saddle.frame.action.size(saddle.frame.origin) > MAX_SIZE:
+        raise InputError(f"the action has terms above {MAX_SIZE:g} at a critical point")
     factor = mp.exp(-saddle.frame.level) * (mp.expjpi(2 * cycle.sheet) if cycle.sheet else 1)
     out, back = (
         along(saddle.frame, saddle.ascent(j).vertices, observables)
@@ -113,7 +112,10 @@ def solve(
     else:
         top = outcome.sums[1] if powers else Sum()
         for other in others:
-            term = _integrals(other, [ONE])
+            try:
+                term = _integrals(other, [ONE])
+            except InputError as refusal:
+                raise InputError(f"observable, for one of its terms alone: {refusal}") from None
             top += term.sums[0]
             warnings += term.warnings
             notes += [note for note in term.notes if note == _TILTED]

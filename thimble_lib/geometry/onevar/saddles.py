@@ -48,8 +48,7 @@ def survey(action: Action) -> Landscape:
             numerator = poly.add(poly.multiply(numerator, [-r, 1]), [-a * c for c in denominator])
             denominator = poly.multiply(denominator, [-r, 1])
     saddles = poly.roots(numerator, polish=bool(poles))
-    sizes = [abs(complex(c)) for c in action.rising[1:]]
-    if any(poly.evaluate([0, *sizes], abs(complex(w))) > 1e12 for w, _ in saddles):
+    if not poles and any(action.size(complex(w)) > 1e12 for w, _ in saddles):
         saddles = poly.roots(numerator)  # such a thimble is narrower than a double can place it
     blur = 1e-20 + 1e-9 * (action.circle + sum(abs(float(a)) for _, a in action.logs))
     return Landscape(action, numerator[-1], _clustered(numerator[-1], saddles, poles, blur), poles)
