@@ -51,13 +51,13 @@ def step_sizes(
 ) -> Figure:
     """Langevin's result against its step, with its extrapolation and the adjusted chain."""
     figure, (panel,) = style.comparison_figure(
-        xlabel=r"step $\epsilon$", ylabel=r"Re $\langle\phi^2\rangle$"
+        xlabel=r"step $\epsilon$", ylabel=r"Im $\langle\phi^2\rangle$"
     )
-    panel.values.axhline(exact.real, **style.EXACT)
-    panel.points(list(plain), list(plain.values()), exact, label="plain")
+    panel.values.axhline(exact.imag, **style.EXACT)
+    panel.points(list(plain), list(plain.values()), exact, label="plain", part="imag")
     offset = max(plain) / 80
-    panel.points([-offset], [limit], exact, label="extrapolated", series=1)
-    panel.points([offset], [adjusted], exact, label="adjusted", series=2)
+    panel.points([-offset], [limit], exact, label="extrapolated", series=1, part="imag")
+    panel.points([offset], [adjusted], exact, label="adjusted", series=2, part="imag")
     style.legend(figure)
     return figure
 
@@ -83,7 +83,7 @@ def moment_scan(
         panel.values.axvline(guide, **style.GUIDE)
         panel.values.set_title(title)
         for series, (label, estimates) in enumerate(results.items()):
-            at = axis(sigmas) + (series - 0.5) * np.ptp(axis(sigmas)) / 60
+            at = axis(sigmas) + (series - 0.5) * np.ptp(axis(sigmas)) / 120
             panel.points(at, estimates, exact, label=label, series=series, part=part)
     style.legend(figure, columns=3 if across else 2)
     return figure

@@ -92,9 +92,11 @@ class ComplexLangevin(Phi4Chains):
                 f"the drift has a long tail: {share:.1e} of the samples ran off beyond "
                 f"|Im φ| = {self.ridge * self.length:.3g} or |φ| = {self.radius * self.length:.3g}"
             )
-        chains = (monitors["boundary_re"] + 1j * monitors["boundary_im"]).mean(axis=1)
-        noise = math.hypot(chains.std(ddof=1) / math.sqrt(len(chains)), self.accuracy)
-        evidence.diagnostics["boundary_pull"] = pull = float(abs(chains.mean()) / noise)
+        # A draw outlasts the autocorrelation in most runs, and a chain in all that converge.
+        draws = monitors["boundary_re"] + 1j * monitors["boundary_im"]
+        scatter = max(x.std(ddof=1) / math.sqrt(x.size) for x in (draws, draws.mean(axis=1)))
+        pull = float(abs(draws.mean()) / math.hypot(scatter, self.accuracy))
+        evidence.diagnostics["boundary_pull"] = pull
         if not pull < MAX_IDENTITY_PULL:
             evidence.doubts.append(
                 f"a boundary term does not vanish: it is {pull:.1f} standard errors from zero"

@@ -70,8 +70,8 @@ class Phi4Chains(Chains):
         evidence.diagnostics["tail_draws"] = count
         if not count >= MIN_TAIL_DRAWS:
             evidence.doubts.append(
-                f"the variance of this moment rests on about {count:.0f} rare excursions, "
-                f"and an error bar needs {MIN_TAIL_DRAWS}"
+                f"the variance of this moment rests on rare excursions: about {count:.0f}, "
+                f"where an error bar needs {MIN_TAIL_DRAWS}"
             )
 
     def estimate(self, state: State) -> Estimate:
