@@ -13,10 +13,10 @@ parts:
       - file: notebooks/crm_hessian
       - file: notebooks/delta
       - file: notebooks/crude_mc
-  # - caption: Beyond the paper
-  #   chapters:
-  #     - file: notebooks/importance
-  #     - file: notebooks/your_action
+  - caption: Beyond the paper
+    chapters:
+      - file: notebooks/importance
+      - file: notebooks/your_action
   - caption: The paper, checked
     chapters:
       - file: book/claims

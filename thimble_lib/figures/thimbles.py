@@ -18,6 +18,7 @@ from thimble_lib.geometry.onevar.legs import Tracing
 from thimble_lib.geometry.onevar.saddles import survey
 from thimble_lib.models.base import Complex
 
+_PERIOD = 1.2 * math.pi  # half the view of the circle, which shows both ends whole
 _COUNTS: dict[str, Any] = {"color": style.BLUE, "linestyle": "-", "linewidth": 2.4, "zorder": 3}
 _IDLE: dict[str, Any] = {"color": style.GREY, "linestyle": "-", "linewidth": 1.0}
 _UNSTABLE: dict[str, Any] = {"color": style.RED, "linestyle": "--", "linewidth": 1.2, "zorder": 4}
@@ -27,12 +28,12 @@ _MARK: dict[str, Any] = {"linestyle": "none", "color": style.BLACK, "zorder": 5}
 def _window(action: Action, reach: float | None) -> tuple[complex, float, float]:
     """The centre, the half-width and the half-height of a view of every special point."""
     if reach:
-        return 0j, math.pi if action.circle else reach, reach
+        return 0j, _PERIOD if action.circle else reach, reach
     landscape = survey(action)
     special = [complex(w) for w, _ in landscape.saddles + landscape.poles]
     points = np.array([action.variable(w) for w in special if w or not action.circle] or [0j])
     if action.circle:
-        return 0j, math.pi, max(2.2, 1.3 * abs(points.imag).max())
+        return 0j, _PERIOD, max(2.2, 1.3 * abs(points.imag).max())
     middle = (points.real.min() + points.real.max()) / 2
     width = float(abs(action.rising[-1])) ** (-1 / action.degree) if action.degree else 0
     half = 1.7 * max(abs(points - middle).max(), 0.7 * width)
@@ -94,9 +95,8 @@ def draw_thimbles(
 def _arrow(axes: Axes, cycle: Cycle, distance: float) -> None:
     """Show the orientation, a little way out along the thimble."""
     z = cycle.saddle.curve(cycle.saddle.ascent(cycle.outward))
-    length = np.cumsum(abs(np.diff(z)))
-    k = int(np.searchsorted(length, min(distance, 0.6 * length[-1])))
-    tail, head = z[k], z[k] + (z[k + 1] - z[k]) * min(1, 0.2 * distance / abs(z[k + 1] - z[k]))
+    length = np.r_[0, np.cumsum(abs(np.diff(z)))]
+    tail, head = np.interp(min(distance, 0.6 * length[-1]) * np.array([0.9, 1.1]), length, z)
     look = {"arrowstyle": "-|>", "color": style.BLUE, "mutation_scale": 16, "shrinkA": 0}
     axes.annotate("", (head.real, head.imag), (tail.real, tail.imag), arrowprops=look)
 
@@ -112,7 +112,7 @@ def pictures(actions: Mapping[str, Action], reach: float | None = None, name: st
         draw_thimbles(axes, action, reach)
         axes.set_title(title, parse_math=False)
         axes.set(xlabel=f"Re {name}", ylabel="" if k % columns else f"Im {name}")
-    style.legend(figure, columns=4)
+    style.legend(figure, columns=3 if any(action.logs for action in actions.values()) else 4)
     return figure
 
 

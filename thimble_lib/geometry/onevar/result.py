@@ -64,7 +64,7 @@ class Quadrature(Estimate):
 
     def __str__(self) -> str:
         bound = self.error.real
-        digits = 13 if abs(self.value) > 1e13 * bound else 2 + _decades(self.value, bound)
+        digits = min(17, 2 + _decades(self.value, bound))
         real, imag = (x if abs(x) > bound else 0 for x in (self.value.real, self.value.imag))
         text = f"{real:.{digits}g} {'−' if imag < 0 else '+'} {abs(imag):.{digits}g}i ± {bound:.1e}"
         return text + ("" if self.reliable else " (not reliable)")
