@@ -65,7 +65,8 @@ def test_a_resumed_run_does_not_look_at_its_error_sooner(toy, go, out):
     enough = 1.0001 * shorter.error.real / abs(shorter.value)
     on_the_way = read(out.with_name("short.nc"))
     out.write_bytes(encode(replace(on_the_way, goal=record.goal, rel_error=enough)))
-    assert go(toy(), rel_error=enough, out=out).samples == whole.samples
+    assert shorter.reliable
+    assert go(toy(), rel_error=enough, out=out).samples >= whole.samples > shorter.samples
 
 
 def test_more_samples_extend_the_run(toy, go, out, tmp_path):

@@ -1,4 +1,6 @@
 import pickle
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -145,3 +147,11 @@ def test_a_faulty_class_is_refused_by_name(members, cause):
 def test_what_is_not_a_model_is_refused(model):
     with pytest.raises(InputError, match="model must be"):
         sample(model)
+
+
+def test_the_manuals_examples_run():
+    page = Path(__file__).parents[2] / "book" / "models.md"
+    names = {}
+    for code in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+        exec(code, names)
+        assert names["result"].reliable

@@ -155,7 +155,7 @@ class _Run:
     def _adopt(self, state: State, workers: Workers) -> None:
         """Other arrays mean that another algorithm has taken over, with a stream of its own."""
         if self.file and state.keys() != self.stream["opening"].keys():
-            added = {}
+            added: dict[str, Any] = {}
             for prefix, part in parts(self.sampler).items():
                 if f"{prefix}opening" not in self.stream:
                     added |= describe(part, self._advanced(part, {}, 1, workers), prefix)

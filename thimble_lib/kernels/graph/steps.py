@@ -60,10 +60,10 @@ class Work(NamedTuple):
 
 def workspace(programs: Programs, columns: int) -> Work:
     """Room for a state with this many columns."""
-    own = (program._replace(registers=program.registers.copy()) for program in programs[:3])
+    values, gradient, curvature = (p._replace(registers=p.registers.copy()) for p in programs[:3])
     shape = 2 * len(programs.gradient.outputs), columns
     return Work(
-        programs._make([*own, programs.entries]),
+        Programs(values, gradient, curvature, programs.entries),
         state=np.zeros(shape),
         trial=np.zeros(shape),
         slopes=np.zeros((STAGES + 1, *shape)),
