@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from thimble_lib.errors import InputError
-from thimble_lib.models.base import Complex, Real
+from thimble_lib.models.base import Real
 from thimble_lib.models.phi4 import Phi4
 from thimble_lib.samplers.base import State
 from thimble_lib.samplers.chains import Chains
@@ -56,7 +58,7 @@ class Phi4Chains(Chains):
             )
         self.unit = math.exp(log_unit)
 
-    def by_draw(self, *series: Real | Complex) -> Complex:
+    def by_draw(self, *series: NDArray[Any]) -> NDArray[Any]:
         """[chain, draw, series] of averages, from series of [chain, step]."""
         blocks = np.stack(series).reshape(len(series), self.width, self.draws, self.steps)
         return np.moveaxis(blocks.mean(axis=-1), 0, -1)

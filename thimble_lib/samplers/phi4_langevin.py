@@ -27,7 +27,7 @@ class Langevin(ThimbleChains):
         super().__init__(model)
         self.default_samples *= 2
         ends = [[point(self.contour, b, eta)[0] for eta in (-1.0, 1.0)] for b in self.branches]
-        self.epsilons = step * abs(np.diff(ends)[:, 0] / 2) ** 2
+        self.epsilons: Real = np.array([step * abs((b - a) / 2) ** 2 for a, b in ends])
         if len(self.branches) > 1:
             self.notes += (
                 "The thimbles' weights come from hops between them, not from known moments.",
