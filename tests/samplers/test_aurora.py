@@ -26,7 +26,7 @@ def test_it_converges_at_the_default_flow_time(point):
 
 def test_it_works_for_a_model_with_no_compiled_flow():
     sampler = sampler_for(Phi4(3 + 0.5j, lam=0.5), "aurora", tau=0.1)
-    estimate = run(sampler, run_options(12_000, workers=1), {})
+    estimate = run(sampler, run_options(20_000, workers=1), {})
     assert_agrees(estimate.variants["with_action_phase"], moment(2, 3 + 0.5j, 0.5), 0.04)
 
 

@@ -72,8 +72,8 @@ class PrintedAurora(Aurora):
         steering = self.steering(here)
         shifts = size * self.noise(here, steering, rng) - size**2 / 2 * self.force(here)
         there = self.sheet.sites(self.sheet.descend(here, flat, steering, shifts @ flat[0])[0])
-        found = np.isfinite(there.steering).all(axis=(1, 2))
-        return there.where(found, here), found.astype(float), 1.0 - found
+        found = np.asarray(np.isfinite(there.steering).all(axis=(1, 2)))
+        return there.where(found, here), found.astype(float), (~found).astype(float)
 
     def scrutinise(self, evidence: Evidence, monitors: Mapping[str, Real], tuning: Real) -> None:
         super().scrutinise(evidence, monitors, tuning)
