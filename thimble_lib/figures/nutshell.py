@@ -1,6 +1,7 @@
 """Figures for a first look at thimbles."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,7 +9,7 @@ from matplotlib.figure import Figure
 from thimble_lib.figures import style
 from thimble_lib.models.base import Complex, Real
 
-Function = Callable[[Complex], Complex]
+Function = Callable[[Any], Complex]
 
 
 @style.styled

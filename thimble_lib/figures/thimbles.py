@@ -69,6 +69,8 @@ def draw_thimbles(
                 draw(saddle.curve(descent), r"$\mathcal{K}$", _UNSTABLE)
         draw(np.array([saddle.point]), "critical point", _MARK | {"marker": "o"})
         aside = 15 * saddle.direction(cycles[0].inward) * 1j ** (-1 / (saddle.order + 1))
+        if action.circle and abs(saddle.point.real) > 3:  # keep clear of the edge
+            aside = complex(-math.copysign(11, saddle.point.real), 10)
         axes.annotate(
             ", ".join(f"{cycle.n:+d}".replace("-", "−") if cycle.n else "0" for cycle in cycles),
             (saddle.point.real, saddle.point.imag),

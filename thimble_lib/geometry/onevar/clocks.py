@@ -75,7 +75,8 @@ def by_flow_time(half: Half) -> Complex:
 
     state = np.array([half.points[0], 0, 0])
     top = min(half.heights[-1], DEAD + 3 * half.k)
-    atol = 1e-14 * abs(half.points[[0, *[np.searchsorted(half.heights, 1)] * 2]])
+    width = abs(half.points[half.heights < 1][-1])
+    atol = 1e-14 * np.array([abs(state[0]), width, width])
     for _ in range(200):  # the clock restarts, or a long wait near a critical point would blunt it
         first = 0.01 * abs(state[0] / derivative(0, state)[0])
         solver = DOP853(derivative, 0, state, np.inf, rtol=1e-13, atol=atol, first_step=first)
