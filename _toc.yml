@@ -25,10 +25,12 @@ parts:
     chapters:
       - file: book/install
       - file: book/commands
+      - file: book/methods
       - file: book/formulas
       - file: book/models
       - file: book/results
       - file: book/cluster
       - file: book/chapters
+      - file: book/performance
       - file: book/api
       - file: book/bibliography

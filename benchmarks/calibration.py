@@ -7,19 +7,35 @@ $\tilde m^2 \ge 2 N N_f \cosh 2\mu$. The width is the root mean square of the re
 and the largest pull is over real and imaginary parts.
 """
 
+from concurrent.futures import ProcessPoolExecutor
 from itertools import islice
 
 import numpy as np
-from tqdm import tqdm
 
 from benchmarks.report import Row
-from thimble_lib.reproduce.calibration import LARGE_SAMPLES, reliable_pulls, trials, width, worst
+from thimble_lib.reproduce.calibration import (
+    LARGE_SAMPLES,
+    Trial,
+    reliable_pulls,
+    trials,
+    width,
+    worst,
+)
 
-RUNS = 1200
+SEEDS, RUNS_EACH = 20, 50
+
+
+def some_runs(seed: int) -> list[Trial]:
+    return list(islice(trials(seed, list(LARGE_SAMPLES), workers=1), RUNS_EACH))
 
 
 def measure() -> list[Row]:
-    runs = list(tqdm(islice(trials(0, list(LARGE_SAMPLES)), RUNS), total=RUNS, leave=False))
+    with ProcessPoolExecutor() as pool:
+        runs = [run for some in pool.map(some_runs, range(SEEDS)) for run in some]
+    return table(runs)
+
+
+def table(runs: list[Trial]) -> list[Row]:
     pulls, easy = reliable_pulls(runs), [run.estimate.reliable for run in runs if run.easy]
     flagged = np.array([run.pull.real for run in runs if not run.estimate.reliable])
     rows = [

@@ -18,7 +18,7 @@ def ridges(angles: Real, log_weights: Mapping[float, Real]) -> Figure:
     for mass, logs in log_weights.items():
         axes.semilogy(np.degrees(angles), np.exp(logs), label=rf"$\tilde m = {mass:g}$")
     axes.set(xlabel="angle from the soft direction to the stiff one (degrees)", ylabel="weight")
-    axes.set(xlim=(0, 90), ylim=(1e-3, None))
+    axes.set(xlim=(0, 90))
     style.legend(figure, columns=3)
     return figure
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,9 @@ class Trial:
         return complex(miss.real / error.real, miss.imag / error.imag)
 
 
-def trials(seed: int, methods: Sequence[str], largest_size: int = 4) -> Iterator[Trial]:
+def trials(
+    seed: int, methods: Sequence[str], largest_size: int = 4, workers: int | None = None
+) -> Iterator[Trial]:
     """Runs at m̃ from 1 to 20, μ̃ up to 3 and N_f up to 3, without end. Refusals are skipped."""
     odds = SIZE_ODDS[:largest_size] / SIZE_ODDS[:largest_size].sum()
     for index in count():
@@ -49,16 +52,13 @@ def trials(seed: int, methods: Sequence[str], largest_size: int = 4) -> Iterator
         mass, mu, method = rng.uniform(1, 20), rng.uniform(0, 3), str(rng.choice(methods))
         large = rng.random() < 0.6
         samples = LARGE_SAMPLES[method][size - 1] if large else int(10 ** rng.uniform(1.5, 3.5))
+        options: dict[str, Any] = {
+            "samples": samples,
+            "seed": rng.integers(2**62),
+            "workers": workers,
+        }
         try:
-            estimate = crm(
-                size,
-                mass,
-                mu,
-                flavors,
-                method=method,
-                samples=samples,
-                seed=int(rng.integers(2**62)),
-            )
+            estimate = crm(size, mass, mu, flavors, method=method, **options)
         except InputError:
             continue
         heavy = mass >= 4 * size + 2 and mass**2 >= 2 * size * flavors * math.cosh(

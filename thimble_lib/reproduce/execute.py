@@ -60,7 +60,8 @@ def execute(shares: Mapping[Path, Mapping[str, Any]], *, progress: bool) -> list
             _Run(path, parameters, Path(scratch, str(index)))
             for index, (path, parameters) in enumerate(shares.items())
         ]
-        waiting, at_once = list(reversed(runs)), min(run_options().workers, _MAX_AT_ONCE)
+        waiting = sorted(runs, key=lambda run: run.cells)  # the longest start first
+        at_once = min(run_options().workers, _MAX_AT_ONCE)
         running: list[_Run] = []
         results = {}
         total = sum(run.cells for run in runs)
