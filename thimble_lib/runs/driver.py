@@ -61,7 +61,10 @@ class _Run:
         self.sampler, self.options, self.parameters = sampler, options, parameters
         self.notes, self.file = notes, file
         self.saved = file.saved if file else None
-        self.state: State = self.saved.state if self.saved else {}
+        self.state: State = {}
+        if self.saved:  # moved, so that the old arrays do not outlive the next round
+            self.state.update(self.saved.state)
+            self.saved.state.clear()
         self.stream: dict[str, Any] = {}
         self.total = None if options.rel_error else options.samples or sampler.default_samples
         self.goal = 0
