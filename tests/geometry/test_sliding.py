@@ -3,7 +3,7 @@ import pytest
 
 from thimble_lib import CRM
 from thimble_lib.geometry.flow import Flow, ScipyFlow
-from thimble_lib.geometry.sliding import blank_site, rise, shoot, slide, transport
+from thimble_lib.geometry.sliding import blank_site, rise, shoot, slide, survey, transport
 from thimble_lib.kernels.crm import CRMFlow
 
 MODEL = CRM(2, 5)
@@ -59,7 +59,18 @@ def test_the_energy_error_is_of_second_order():
 def test_moves_up_and_down_an_ascent_undo_each_other():
     solver, start = started()
     high, back = blank_site(16), blank_site(16)
-    up, down = rise(*solver, start, high, 1.5), rise(*solver, high, back, 1 / 1.5)
+    assert rise(*solver, start, high, 1.5)
+    assert rise(*solver, high, back, 1 / 1.5)
     assert action(high).real == pytest.approx(1.5 * action(start).real, rel=1e-3)
-    assert up == pytest.approx(-down, abs=5e-3)
     np.testing.assert_allclose(back.nodes[-1], start.nodes[-1], atol=2e-3)
+
+
+def test_a_survey_gives_the_averages_of_the_whole_ascent():
+    solver, site = started()
+    stops, logs = np.empty((200, 17, 32)), np.empty((200, 2))
+    count = survey(*solver, site, action(site).real, 0.1, stops, logs)
+    weights = np.exp(logs[:count, 0])
+    phases = np.linalg.slogdet(stops.view(complex)[:count, :16])[0]
+    values = MODEL.observable((stops[:count, 16] / SCALE).view(complex) @ FLOW.space.basis.T)
+    whole = FLOW.ascend((LABEL / SCALE[::2])[None]).averages[0]
+    assert weights @ (phases * values) / weights.sum() == pytest.approx(whole[1], rel=2e-3)

@@ -54,7 +54,7 @@ def pull_histograms(reliable: Real, flagged: Real) -> Figure:
 @style.styled
 def method_map(results: Mapping[tuple[str, int, float], Estimate | None]) -> Figure:
     """For each method, N and m̃: the relative error if reliable, or else flagged or refused."""
-    methods, sizes, masses = (list(dict.fromkeys(key[k] for key in results)) for k in range(3))
+    methods, sizes, masses = (list(dict.fromkeys(keys)) for keys in zip(*results, strict=True))
     height = 1.0 + len(methods) * (0.45 + 0.4 * len(sizes))
     figure, grid = style.new_figure(len(methods), 1, height=height, sharex=True)
     for (method, size, mass), result in results.items():

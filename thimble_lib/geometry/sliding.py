@@ -25,6 +25,7 @@ SEGMENTS = len(GAINS)
 TOLERANCE = 3e-3
 SAME_POINT = 0.02
 MAX_ITERATIONS = 14
+DEPTH = 14.0  # a survey ends this far below the log of its largest weight
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 _compiled: Any = njit(cache=True, nogil=True, **_OPTIONS)
@@ -39,20 +40,25 @@ class Site(NamedTuple):
         frames: [node, n, 2n]: orthonormal rows that span the tangent planes.
         triangles: [segment, n, n]: the transported rows of one frame, in terms of the next (the
             transpose of the paper's E).
-        force: The gradient of S_R at the last node, in its frame.
+        slopes: [node, n]: the gradient of S_R, in the frame.
     """
 
     nodes: Real
     frames: Real
     triangles: Real
-    force: Real
+    slopes: Real
 
 
 def blank_site(n: int) -> Site:
     """Room for a site in n variables."""
     frames = np.zeros((SEGMENTS + 1, n, 2 * n))
     frames[0, :, ::2] = np.eye(n)
-    return Site(np.zeros((SEGMENTS + 1, 2 * n)), frames, np.zeros((SEGMENTS, n, n)), np.zeros(n))
+    return Site(
+        np.zeros((SEGMENTS + 1, 2 * n)),
+        frames,
+        np.zeros((SEGMENTS, n, n)),
+        np.zeros((SEGMENTS + 1, n)),
+    )
 
 
 @_compiled
@@ -73,45 +79,72 @@ def shoot(segment: Any, room: Real, scale: Real, label: Real, nodes: Real) -> bo
 @_compiled
 def transport(segment: Any, room: Real, scale: Real, site: Site) -> bool:
     """Fill in a site from its nodes."""
-    for i in range(len(site.force)):
-        site.force[i] = site.nodes[0, 2 * i]
+    end = np.empty(len(scale))
+    for i in range(len(scale) // 2):
+        site.slopes[0, i] = site.nodes[0, 2 * i]
     for j in range(SEGMENTS):
-        node, frame, rows = site.nodes[j], site.frames[j], site.frames[j + 1]
+        node, frame, rows, slopes = (
+            site.nodes[j],
+            site.frames[j],
+            site.frames[j + 1],
+            site.slopes[j + 1],
+        )
+        _copy(slopes, site.slopes[j])
         if not _carry(
-            segment, room, scale, GAINS[j], node, frame, rows, site.triangles[j], site.force
+            segment, room, scale, GAINS[j], node, frame, end, rows, site.triangles[j], slopes
         ):
             return False
     return True
 
 
 @_compiled
-def rise(segment: Any, room: Real, scale: Real, start: Site, end: Site, gain: float) -> float:
-    """Move up or down the ascent, to ``gain`` times the height. Return the move's log Jacobian.
-
-    A failure gives −∞.
-    """
-    n = len(start.force)
-    spare = np.empty(2 * n)
-    for e in range(2 * n):
-        end.nodes[0, e] = math.sqrt(gain) * start.nodes[0, e]
-    for j in range(1, SEGMENTS + 1):
-        below = SEGMENTS
-        while below and SHARES[below] >= gain * SHARES[j]:
-            below -= 1
+def rise(segment: Any, room: Real, scale: Real, start: Site, end: Site, gain: float) -> bool:
+    """Move up or down the ascent, to ``gain`` times the height."""
+    spare = np.empty(len(scale))
+    for j in range(SEGMENTS + 1):
+        below = _node_below(gain * SHARES[j]) if j else 0
         step = gain * SHARES[j] / SHARES[below]
-        if not _onward(segment, room, scale, step, start.nodes[below], end.nodes[j], spare, 0):
-            return -math.inf
-    if not transport(segment, room, scale, end):
-        return -math.inf
+        if j == 0 or step < 1:  # about the first node the flow is linear
+            for e in range(len(scale)):
+                end.nodes[j, e] = math.sqrt(step) * start.nodes[0, e]
+        elif not _onward(segment, room, scale, step, start.nodes[below], end.nodes[j], spare, 0):
+            return False
+    return transport(segment, room, scale, end)
 
-    low, up = (start, gain) if gain > 1 else (end, 1 / gain)
-    rows, triangle, slopes = np.empty((n, 2 * n)), np.empty((n, n)), low.force.copy()
-    if not _carry(segment, room, scale, up, low.nodes[-1], low.frames[-1], rows, triangle, slopes):
-        return -math.inf
-    log_jacobian = 0.0
+
+@_compiled
+def leap(
+    segment: Any, room: Real, scale: Real, start: Site, end: Site, momentum: Real, h: float
+) -> bool:
+    """Leap from ``start`` to ``end``, which may be one site. The momentum is held in the frame.
+
+    A leap counts only if the solver also finds its way back. That makes the move reversible even
+    where the solver fails.
+    """
+    n = len(momentum)
+    nodes, shift, gap, origin = (
+        np.empty_like(start.nodes),
+        np.empty(n),
+        np.empty(2 * n),
+        np.empty(2 * n),
+    )
     for i in range(n):
-        log_jacobian += math.log(triangle[i, i])
-    return log_jacobian if gain > 1 else -log_jacobian
+        shift[i] = h * momentum[i] - h**2 / 2 * start.slopes[-1, i]
+    _copy(origin, start.nodes[-1])
+    if not _aim(segment, room, scale, start, shift, nodes):
+        return False
+    _copy(end.nodes.ravel(), nodes.ravel())
+    if not transport(segment, room, scale, end):
+        return False
+    _copy(gap, origin)
+    _add(gap, -1.0, end.nodes[-1])
+    for i in range(n):
+        shift[i] = _dot(end.frames[-1, i], gap)
+        momentum[i] = -shift[i] / h - h / 2 * end.slopes[-1, i]
+    if not _aim(segment, room, scale, end, shift, nodes):
+        return False
+    _add(origin, -1.0, nodes[-1])
+    return _dot(origin, origin) < SAME_POINT**2
 
 
 @_compiled
@@ -125,35 +158,64 @@ def slide(
     h: float,
     leaps: int,
 ) -> bool:
-    """Leap from ``start`` to ``end``, and update the momentum, which is given in the frame.
+    """A trajectory of several leaps."""
+    going = leap(segment, room, scale, start, end, momentum, h)
+    for _ in range(leaps - 1):
+        going = going and leap(segment, room, scale, end, end, momentum, h)
+    return going
 
-    A leap counts only if the solver also finds its way back. That makes the move reversible even
-    where the solver fails.
+
+@_compiled
+def survey(
+    segment: Any,
+    room: Real,
+    scale: Real,
+    site: Site,
+    height: float,
+    spacing: float,
+    stops: Real,
+    logs: Real,
+) -> int:
+    """Visit the site's ascent at its own height times exp(k spacing), for all k that have weight.
+
+    Each stop leaves its frame and then its point in ``stops``. In ``logs`` it leaves the log of its
+    weight, Jacobian included, and k spacing. Return the number of stops.
     """
-    n = len(momentum)
-    nodes, shift, gap = np.empty_like(start.nodes), np.empty(n), np.empty(2 * n)
-    origin, here = np.empty(2 * n), start
-    for _ in range(leaps):
-        for i in range(n):
-            shift[i] = h * momentum[i] - h**2 / 2 * here.force[i]
-        _copy(origin, here.nodes[-1])
-        if not _aim(segment, room, scale, here, shift, nodes):
-            return False
-        here = end
-        _copy(here.nodes.ravel(), nodes.ravel())
-        if not transport(segment, room, scale, here):
-            return False
-        _copy(gap, origin)
-        _add(gap, -1.0, here.nodes[-1])
-        for i in range(n):
-            shift[i] = _dot(here.frames[-1, i], gap)
-            momentum[i] = -shift[i] / h - h / 2 * here.force[i]
-        if not _aim(segment, room, scale, here, shift, nodes):
-            return False
-        _add(origin, -1.0, nodes[-1])
-        if not _dot(origin, origin) < SAME_POINT**2:
-            return False
-    return True
+    n = len(scale) // 2
+    jacobians = np.zeros(SEGMENTS + 1)  # from the last node to each, as logs
+    for j in range(SEGMENTS - 1, -1, -1):
+        jacobians[j] = jacobians[j + 1] - _log_determinant(site.triangles[j])
+    _copy(stops[0, :n].ravel(), site.frames[-1].ravel())
+    _copy(stops[0, n], site.nodes[-1])
+    logs[0, 0], logs[0, 1] = -height, 0.0
+    triangle, slopes = np.empty((n, n)), np.empty(n)
+    count, peak = 1, -height
+    for sign in (-1, 1):
+        last, jacobian = 0, 0.0
+        _copy(slopes, site.slopes[-1])
+        while count < len(stops) and logs[last, 0] > peak - DEPTH:
+            log_gain, stop = logs[last, 1] + sign * spacing, stops[count]
+            if sign > 0:
+                gain, node, frame = math.exp(spacing), stops[last, n], stops[last, :n]
+            else:
+                j = _node_below(math.exp(log_gain))
+                gain, node, frame = math.exp(log_gain) / SHARES[j], site.nodes[j], site.frames[j]
+                jacobian = jacobians[j]
+                _copy(slopes, site.slopes[j])
+            if gain < 1:  # under the first node the flow is linear
+                _copy(stop[:n].ravel(), frame.ravel())
+                for e in range(2 * n):
+                    stop[n, e] = math.sqrt(gain) * node[e]
+                jacobian += n / 2 * math.log(gain)
+            elif _carry(
+                segment, room, scale, gain, node, frame, stop[n], stop[:n], triangle, slopes
+            ):
+                jacobian += _log_determinant(triangle)
+            else:
+                break
+            logs[count, 0], logs[count, 1] = jacobian - height * math.exp(log_gain), log_gain
+            last, count, peak = count, count + 1, max(peak, logs[count, 0])
+    return count
 
 
 @_compiled
@@ -209,16 +271,17 @@ def _carry(
     gain: float,
     node: Real,
     frame: Real,
+    end: Real,
     rows: Real,
     triangle: Real,
     slopes: Real,
 ) -> bool:
-    """Transport a frame along one segment into ``rows``, and make it orthonormal there.
+    """Carry a node to ``end`` and its frame to ``rows``, and make the frame orthonormal there.
 
     ``slopes`` is the gradient of S_R in the frame, before and after.
     """
     n = len(slopes)
-    end, force = np.empty(2 * n), np.empty(2 * n)
+    force, turned = np.empty(2 * n), np.empty(2 * n)
     for i in range(n):
         for e in range(2 * n):
             rows[i, e] = frame[i, e] / scale[e]
@@ -226,6 +289,8 @@ def _carry(
         return False
     for e in range(2 * n):
         force[e] *= (1 - 2 * (e % 2)) / scale[e]
+    for i in range(n):
+        turned[2 * i], turned[2 * i + 1] = -force[2 * i + 1], force[2 * i]
     steepness = _dot(force, force)
     for i in range(n):
         row = rows[i]
@@ -233,6 +298,8 @@ def _carry(
             row[e] *= scale[e]
         # A segment ends at a height, not at a time, so some of the velocity joins each row.
         _add(row, (gain * slopes[i] - _dot(force, row)) / steepness, force)
+        # S_I is constant. Near a zero the solver's error in that would swamp the shrinking row.
+        _add(row, -_dot(turned, row) / steepness, turned)
         for k in range(i):
             triangle[i, k] = _dot(rows[k], row)
             _add(row, -triangle[i, k], rows[k])
@@ -261,6 +328,23 @@ def _onward(
     for e in range(len(end)):
         end[e] *= scale[e]
     return not math.isnan(gradient[0])
+
+
+@_inlined
+def _node_below(share: float) -> int:
+    """The highest node under this share of the height, or the first."""
+    j = SEGMENTS
+    while j and SHARES[j] >= share:
+        j -= 1
+    return j
+
+
+@_inlined
+def _log_determinant(triangle: Real) -> float:
+    total = 0.0
+    for i in range(len(triangle)):
+        total += math.log(triangle[i, i])
+    return total
 
 
 @_inlined

@@ -31,7 +31,7 @@ class TimedFlow:
 
     def rise(self, z: Complex) -> Complex:
         """Where each row of z ends, or NaN if its velocity changes by its own size in one step."""
-        lost = ~np.isfinite(z).all(axis=1)
+        lost = np.any(~np.isfinite(z), axis=1)
         for h in self.steps:
             z = np.where(lost[:, None], self.space.point, z)
             first = slope = total = self.model.gradient(z).conj()

@@ -7,12 +7,22 @@ exact. The transported basis supplies the tangent plane, and no Jacobian enters 
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from thimble_lib.errors import RunError
 from thimble_lib.geometry.flow import Flow
-from thimble_lib.geometry.sliding import GAINS, Site, blank_site, rise, shoot, slide, transport
+from thimble_lib.geometry.sliding import (
+    GAINS,
+    Site,
+    blank_site,
+    rise,
+    shoot,
+    slide,
+    survey,
+    transport,
+)
 from thimble_lib.models.base import Complex, Real
 from thimble_lib.samplers.chains import Chains, Walk
 from thimble_lib.stats.verdict import Evidence
@@ -22,26 +32,30 @@ TRAJECTORY = 1.6  # a quarter of a period on the Gaussian thimble
 TARGET_ACCEPTANCE = 0.8
 MIN_ACCEPTANCE = 0.3
 STEP_SPREAD = 0.4
-RISE = 2.0  # the log of the height is √(2/n) wide on the Gaussian thimble
+SPACING = 1.8  # over √n, in the log of the height, which is √(2/n) wide on the Gaussian thimble
+MAX_STOPS = 64
+MAX_MISS = 0.1
 
 
 class Hybrid(Chains):
     """Chains of trajectories, for a flow with equalised rates. A sample is one leap.
 
-    Each leap transports one basis along one ascent. After each trajectory a chain also tries a move
-    up or down its own ascent.
+    Each leap transports one basis along one ascent. After each trajectory a chain measures along
+    its whole ascent, as in eq. (35), and draws a new height on it. That tames the observable's pole
+    at a zero of the determinant, and frees a chain that is too near one for any leap.
     """
 
     steps = 12
     draws = 2
     warm_up = 8
-    monitors = watched = "acceptance", "action", "stretch"
+    monitors = watched = "acceptance", "height", "stretch"
     accuracy = 1e-3
     remedy = "Try more samples, or method 'contour'."
 
     def __init__(self, flow: Flow) -> None:
         self.flow, self.model = flow, flow.model
         self.scale = np.sqrt(flow.space.rates).repeat(2)
+        self.base = flow.model.action(flow.space.point).real
         self.orientation = np.linalg.slogdet(flow.space.basis)[0]
         self.width = int(np.clip(flow.batch // 32, 1, 4))
         super().__init__()
@@ -74,35 +88,28 @@ class Hybrid(Chains):
         for site, nodes in zip(sites, walkers, strict=True):
             site.nodes[:] = nodes
             transport(*solver, site)
-        actions, records = self.model.action(self._fields(sites)).real, []
-
-        def metropolis(log_odds: Real) -> Real:
-            """Accept or reject the spare sites, whose odds are given apart from exp(−S_R)."""
-            ends = [spares[k] if log_odds[k] > -np.inf else sites[k] for k in range(self.width)]
-            proposed = self.model.action(self._fields(ends)).real
-            odds = np.exp(np.minimum(0, log_odds + actions - proposed))
-            for k in np.flatnonzero(rng.random(self.width) < odds):
-                sites[k], spares[k], actions[k] = spares[k], sites[k], proposed[k]
-            return odds
-
+        records = []
         for _ in range(self.draws * self.steps // leaps):
             momenta = rng.standard_normal((self.width, n))
-            kinetic = np.sum(momenta**2, axis=1) / 2
+            before = self._heights(sites) + np.sum(momenta**2, axis=1) / 2
             # Now and then a step is much shorter, which lets a chain out of a tight corner.
             sizes = tuning[0] * np.exp(STEP_SPREAD * (1 - rng.exponential(size=self.width)))
             arrived = [
                 slide(*solver, *move, leaps)
                 for move in zip(sites, spares, momenta, sizes, strict=True)
             ]
-            odds = metropolis(np.where(arrived, kinetic - np.sum(momenta**2, axis=1) / 2, -np.inf))
-            # Next to a zero no leap is short enough, but the ascent itself leads in and out.
-            gains = np.exp(np.clip(rng.normal(0, RISE / np.sqrt(n), self.width), -3, 3))
-            metropolis(
-                np.array([rise(*solver, *move) for move in zip(sites, spares, gains, strict=True)])
-            )
-            records.append(
-                np.column_stack([self._measure(sites), odds, actions, [*map(_stretch, sites)]])
-            )
+            ends = [(spares if arrived[k] else sites)[k] for k in range(self.width)]
+            after = self._heights(ends) + np.sum(momenta**2, axis=1) / 2
+            odds = np.exp(np.minimum(0, np.where(arrived, before - after, -np.inf)))
+            for k in np.flatnonzero(rng.random(self.width) < odds):
+                sites[k], spares[k] = spares[k], sites[k]
+
+            heights = self._heights(sites)
+            averages, gains = self._along_ascents(solver, sites, heights, rng)
+            records.append(np.column_stack([averages, odds, heights, [*map(_stretch, sites)]]))
+            for k, gain in enumerate(gains):
+                if gain != 1 and rise(*solver, sites[k], spares[k], gain):
+                    sites[k], spares[k] = spares[k], sites[k]
         means = np.reshape(records, (self.draws, -1, self.width, 7)).mean(axis=1).swapaxes(0, 1)
         return Walk(np.array([site.nodes for site in sites]), means[..., :4], means[..., 4:].real)
 
@@ -112,16 +119,46 @@ class Hybrid(Chains):
         if slowest < MIN_ACCEPTANCE:
             evidence.doubts.append(f"a chain is stuck: it accepts {slowest:.0%} of its moves")
 
-    def _fields(self, sites: list[Site]) -> Complex:
-        zeta = (np.array([site.nodes[-1] for site in sites]) / self.scale).view(complex)
-        return self.flow.space.point + zeta @ self.flow.space.basis.T
+    def _along_ascents(
+        self, solver: tuple[Any, ...], sites: list[Site], heights: Real, rng: np.random.Generator
+    ) -> tuple[Complex, Real]:
+        """Each ascent's averages, and the gain in height to a point drawn from its weight."""
+        n = self.model.dimension
+        stops, logs = np.empty((MAX_STOPS, n + 1, 2 * n)), np.empty((MAX_STOPS, 2))
+        found = []
+        for site, height in zip(sites, heights, strict=True):
+            count = survey(*solver, site, height, min(0.8, SPACING / np.sqrt(n)), stops, logs)
+            # A frame is unitary, until a zero squeezes it below the solver's error. That error
+            # swells its area, but drops out of its complex determinant.
+            phase, log_modulus = np.linalg.slogdet(stops.view(complex)[:count, :n])
+            logs[:count, 0] += log_modulus
+            found.append(
+                (stops[:count, n].copy(), phase, *logs[:count].T.copy(), np.full(count, len(found)))
+            )
+        points, phase, log_weight, log_gain, chain = map(np.concatenate, zip(*found, strict=True))
 
-    def _measure(self, sites: list[Site]) -> Complex:
-        space, z = self.flow.space, self._fields(sites)
-        frames = np.array([site.frames[-1] for site in sites]).view(complex)
-        phase, values = np.linalg.slogdet(frames)[0] * self.orientation, self.model.observable(z)
-        identity = np.mean((z - space.point) * self.model.gradient(z), axis=1)
-        return np.stack([phase, phase * values, values, phase * identity], axis=1)
+        # A stop too near a zero for doubles to resolve misses its height. It has no weight.
+        z = self._fields(points)
+        with np.errstate(all="ignore"):
+            misses = self.model.action(z).real - self.base - heights[chain] * np.exp(log_gain)
+        kept = np.abs(misses) < MAX_MISS
+        z, phase, values = z[kept], phase[kept] * self.orientation, self.model.observable(z[kept])
+        identity = np.mean((z - self.flow.space.point) * self.model.gradient(z), axis=1)
+        table = np.where(chain[kept] == np.arange(len(sites))[:, None], log_weight[kept], -np.inf)
+        weights = np.exp(table - table.max(axis=1, keepdims=True))
+        weights /= weights.sum(axis=1, keepdims=True)
+        drawn = np.argmax(table + rng.gumbel(size=len(z)), axis=1)
+        measurements = np.stack([phase, phase * values, values, phase * identity], axis=1)
+        return weights @ measurements, np.exp(log_gain[kept][drawn])
+
+    def _fields(self, points: Real) -> Complex:
+        return self.flow.space.point + (points / self.scale).view(complex) @ self.flow.space.basis.T
+
+    def _heights(self, sites: list[Site]) -> Real:
+        return (
+            self.model.action(self._fields(np.array([site.nodes[-1] for site in sites]))).real
+            - self.base
+        )
 
 
 def _stretch(site: Site) -> float:
