@@ -101,7 +101,7 @@ class Hybrid(Chains):
             ends = [(spares if arrived[k] else sites)[k] for k in range(self.width)]
             after = self._heights(ends) + np.sum(momenta**2, axis=1) / 2
             odds = np.exp(np.minimum(0, np.where(arrived, before - after, -np.inf)))
-            for k in np.flatnonzero(rng.random(self.width) < odds):
+            for k in np.flatnonzero(rng.random(self.width) < odds).tolist():
                 sites[k], spares[k] = spares[k], sites[k]
 
             heights = self._heights(sites)
@@ -125,7 +125,7 @@ class Hybrid(Chains):
         """Each ascent's averages, and the gain in height to a point drawn from its weight."""
         n = self.model.dimension
         stops, logs = np.empty((MAX_STOPS, n + 1, 2 * n)), np.empty((MAX_STOPS, 2))
-        found = []
+        found: list[tuple[Any, ...]] = []
         for site, height in zip(sites, heights, strict=True):
             count = survey(*solver, site, height, min(0.8, SPACING / np.sqrt(n)), stops, logs)
             # A frame is unitary, until a zero squeezes it below the solver's error. That error

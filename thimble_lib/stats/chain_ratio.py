@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from thimble_lib.stats.chains import analyse
 from thimble_lib.stats.estimate import Estimate
-from thimble_lib.stats.ratios import OBSERVABLE, ONE, PHASE, as_columns
-from thimble_lib.stats.verdict import MIN_PHASE_SIGNAL
+from thimble_lib.stats.ratios import as_columns
+from thimble_lib.stats.verdict import plain_ratio
 
 DRAWS = 50
 
@@ -18,16 +18,4 @@ def chain_ratio(top: ArrayLike, bottom: ArrayLike = 1) -> Estimate:
     width = max(1, steps // DRAWS)
     draws = series[steps % width :].reshape(-1, width, chains, 4).mean(axis=1)
     averages, evidence = analyse(as_columns(draws.swapaxes(0, 1)), {})
-
-    doubts = list(evidence.doubts)
-    mean, noise = averages.ratio(PHASE, ONE)
-    if not abs(mean) > MIN_PHASE_SIGNAL * abs(noise):
-        doubts.append("the denominator is too close to its own noise")
-    value, error = averages.ratio(OBSERVABLE, PHASE)
-    return Estimate(
-        value=value,
-        error=error,
-        samples=steps * chains,
-        warnings=tuple(f"{doubt[0].upper()}{doubt[1:]}." for doubt in doubts),
-        diagnostics=evidence.diagnostics,
-    )
+    return plain_ratio(averages, evidence, steps * chains)

@@ -67,8 +67,7 @@ def conclude(
         doubts.append(
             f"the Schwinger–Dyson identity ⟨z·∂S⟩ = n fails by {pull:.1f} standard errors"
         )
-    warnings = tuple(f"{doubt[0].upper()}{doubt[1:]}." for doubt in doubts)
-    warnings += (remedy,) if doubts else ()
+    warnings = (*_sentences(doubts), remedy) if doubts else ()
 
     variants = {}
     for name, top in (("phase_in_numerator", OBSERVABLE), ("no_phase", NO_PHASE)):
@@ -88,3 +87,23 @@ def conclude(
             "residual_phase": abs(phase),
         },
     )
+
+
+def plain_ratio(averages: Averages, evidence: Evidence, samples: int) -> Estimate:
+    """The ratio alone, for a sample that a chapter has drawn and that has no identity to check."""
+    doubts = list(evidence.doubts)
+    mean, noise = averages.ratio(PHASE, ONE)
+    if not abs(mean) > MIN_PHASE_SIGNAL * abs(noise):
+        doubts.append("the denominator is too close to its own noise")
+    value, error = averages.ratio(OBSERVABLE, PHASE)
+    return Estimate(
+        value=value,
+        error=error,
+        samples=samples,
+        warnings=_sentences(doubts),
+        diagnostics=evidence.diagnostics,
+    )
+
+
+def _sentences(doubts: list[str]) -> tuple[str, ...]:
+    return tuple(f"{doubt[0].upper()}{doubt[1:]}." for doubt in doubts)

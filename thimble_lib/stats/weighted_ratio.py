@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from thimble_lib.models.base import Real
 from thimble_lib.stats.estimate import Estimate
-from thimble_lib.stats.ratios import OBSERVABLE, ONE, PHASE, as_columns
-from thimble_lib.stats.verdict import MIN_PHASE_SIGNAL
+from thimble_lib.stats.ratios import as_columns
+from thimble_lib.stats.verdict import plain_ratio
 from thimble_lib.stats.weights import analyse, reduce_batch
 
 
@@ -23,18 +23,6 @@ def weighted_ratio(log_weight: Real, top: ArrayLike, bottom: ArrayLike = 1) -> E
     scale, sums, squares = (np.array([part]) for part in batch)
     tail = np.sort(np.where(good, log_weight, -np.inf))[::-1]
     averages, evidence = analyse(scale, sums, squares, tail, count)
-
-    doubts = list(evidence.doubts)
     if not good.all():
-        doubts.append(f"{count - good.sum()} of {count} samples could not be computed")
-    mean, noise = averages.ratio(PHASE, ONE)
-    if not abs(mean) > MIN_PHASE_SIGNAL * abs(noise):
-        doubts.append("the denominator is too close to its own noise")
-    value, error = averages.ratio(OBSERVABLE, PHASE)
-    return Estimate(
-        value=value,
-        error=error,
-        samples=count,
-        warnings=tuple(f"{doubt[0].upper()}{doubt[1:]}." for doubt in doubts),
-        diagnostics=evidence.diagnostics,
-    )
+        evidence.doubts.append(f"{count - good.sum()} of {count} samples could not be computed")
+    return plain_ratio(averages, evidence, count)
