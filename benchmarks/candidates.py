@@ -1,10 +1,10 @@
 r"""Samplers of the thimble, compared.
 
 The cost of a sampler is its squared relative error times its CPU time, so that a cost of $10^{-3}$
-seconds means 1% in ten seconds. Each has about a minute of CPU at $N = 4$, $\tilde m = 7$, warm-up
+seconds means 1% in ten seconds. Each draws 40,000 samples at $N = 4$, $\tilde m = 7$, warm-up
 included. Where the verdict is not reliable the quoted error is usually too small, and so is the
-cost. Crude Monte Carlo is therefore run eight times, and its cost is also taken from its mean
-squared distance to the exact value.
+cost. Crude Monte Carlo is therefore run eight times at half that length, and its cost is also taken
+from its mean squared distance to the exact value.
 
 The Crank–Nicolson chain mixes the normal vector that proposes an ascent with a fresh one, and tunes
 the mixture. It lost, and lives only in the benchmark.
@@ -74,7 +74,7 @@ def costs(sampler: Sampler, samples: int, seed: int = 0) -> tuple[float, float, 
 def measure() -> list[Row]:
     compile_for("importance", 4)
     quoted, actual, trusted = np.mean(
-        [costs(sampler_for(MODEL, "crude"), 40_000, k) for k in range(8)], axis=0
+        [costs(sampler_for(MODEL, "crude"), 20_000, k) for k in range(8)], axis=0
     )
     rows = [
         Row(

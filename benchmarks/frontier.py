@@ -1,7 +1,7 @@
 r"""How far the thimble sampler goes.
 
-These points lie past the paper's. Each run of `importance` asks for 2% and stops after two
-minutes on two workers. One thimble is the whole integral down to $\tilde m = \sqrt{N N_f}$, which
+These points lie past the paper's. Each run of `importance` asks for 2% and stops after 90
+seconds on two workers. One thimble is the whole integral down to $\tilde m = \sqrt{N N_f}$, which
 is 4 at $N = 8$.
 """
 
@@ -12,5 +12,5 @@ POINTS = (2, 4), (3, 4), (4, 4), (8, 20)
 
 
 def measure() -> list[Row]:
-    rows = [timed("importance", size, mass, 0.02, 120) for size, mass in POINTS]
+    rows = [timed("importance", size, mass, 0.02, 90) for size, mass in POINTS]
     return [row._replace(target="", met=None) for row in rows]

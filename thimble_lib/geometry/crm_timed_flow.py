@@ -10,7 +10,7 @@ from thimble_lib.geometry.timed_flow import TimedFlow
 from thimble_lib.models.base import Complex, Real
 from thimble_lib.models.crm import CRM
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
 
 
 class CRMTimedFlow(TimedFlow):

@@ -27,9 +27,9 @@ SAME_POINT = 0.02
 MAX_ITERATIONS = 14
 DEPTH = 14.0  # a survey ends this far below the log of its largest weight
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-_compiled: Any = njit(cache=True, nogil=True, **_OPTIONS)
-_inlined: Any = njit(forceinline=True, **_OPTIONS)
+# There is no fastmath: fresh and cached code would then round differently.
+_compiled: Any = njit(cache=True, nogil=True, error_model="numpy")
+_inlined: Any = njit(forceinline=True, error_model="numpy")
 
 
 class Site(NamedTuple):
@@ -139,12 +139,12 @@ def leap(
     _copy(gap, origin)
     _add(gap, -1.0, end.nodes[-1])
     for i in range(n):
-        shift[i] = _dot(end.frames[-1, i], gap)
+        shift[i] = np.dot(end.frames[-1, i], gap)
         momentum[i] = -shift[i] / h - h / 2 * end.slopes[-1, i]
     if not _aim(segment, room, scale, end, shift, nodes):
         return False
     _add(origin, -1.0, nodes[-1])
-    return _dot(origin, origin) < SAME_POINT**2
+    return np.dot(origin, origin) < SAME_POINT**2
 
 
 @_compiled
@@ -241,7 +241,7 @@ def _aim(segment: Any, room: Real, scale: Real, site: Site, shift: Real, nodes: 
             if j:
                 _add(misses[j - 1], 1.0, misses[j])
         for k in range(iteration):
-            overlap = _dot(taken[k], change) / _dot(taken[k], taken[k])
+            overlap = np.dot(taken[k], change) / np.dot(taken[k], taken[k])
             _add(change, overlap if k < iteration - 1 else overlap / (1 - overlap), taken[k + 1])
 
         for j in range(SEGMENTS):
@@ -255,7 +255,7 @@ def _aim(segment: Any, room: Real, scale: Real, site: Site, shift: Real, nodes: 
             _copy(gap, nodes[j])
             _add(gap, -1.0, site.nodes[j])
             for i in range(n):
-                miss = misses[j - 1, i] = moves[j, i] - _dot(site.frames[j, i], gap)
+                miss = misses[j - 1, i] = moves[j, i] - np.dot(site.frames[j, i], gap)
                 _add(nodes[j], miss, site.frames[j, i])
                 distance += miss**2
         if not TOLERANCE**2 < distance < 4 * n:
@@ -291,23 +291,23 @@ def _carry(
         force[e] *= (1 - 2 * (e % 2)) / scale[e]
     for i in range(n):
         turned[2 * i], turned[2 * i + 1] = -force[2 * i + 1], force[2 * i]
-    steepness = _dot(force, force)
+    steepness = np.dot(force, force)
     for i in range(n):
         row = rows[i]
         for e in range(2 * n):
             row[e] *= scale[e]
         # A segment ends at a height, not at a time, so some of the velocity joins each row.
-        _add(row, (gain * slopes[i] - _dot(force, row)) / steepness, force)
+        _add(row, (gain * slopes[i] - np.dot(force, row)) / steepness, force)
         # S_I is constant. Near a zero the solver's error in that would swamp the shrinking row.
-        _add(row, -_dot(turned, row) / steepness, turned)
+        _add(row, -np.dot(turned, row) / steepness, turned)
         for k in range(i):
-            triangle[i, k] = _dot(rows[k], row)
+            triangle[i, k] = np.dot(rows[k], row)
             _add(row, -triangle[i, k], rows[k])
-        triangle[i, i] = math.sqrt(_dot(row, row))
+        triangle[i, i] = math.sqrt(np.dot(row, row))
         for e in range(2 * n):
             row[e] /= triangle[i, i]
-        slopes[i] = _dot(force, row)
-    return _dot(slopes, slopes) < math.inf
+        slopes[i] = np.dot(force, row)
+    return np.dot(slopes, slopes) < math.inf
 
 
 @_compiled
@@ -344,14 +344,6 @@ def _log_determinant(triangle: Real) -> float:
     total = 0.0
     for i in range(len(triangle)):
         total += math.log(triangle[i, i])
-    return total
-
-
-@_inlined
-def _dot(a: Real, b: Real) -> float:
-    total = 0.0
-    for e in range(len(a)):
-        total += a[e] * b[e]
     return total
 
 

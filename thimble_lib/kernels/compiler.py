@@ -17,10 +17,10 @@ SOURCE_DIGEST = hashlib.sha256(
 ).hexdigest()
 
 # With no runtime nothing allocates or counts references, and division by zero gives NaN.
+# There is no fastmath: fresh and cached code would then round differently.
 _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "error_model": "numpy",
-    "fastmath": {"contract"},
     "nogil": True,
 }
 _INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}

@@ -16,6 +16,7 @@ from thimble_lib.kernels.compiler import compiled, inlined
 from thimble_lib.kernels.matrices import (
     LANES,
     add_product,
+    add_scaled,
     aligned,
     dagger,
     flat,
@@ -122,7 +123,7 @@ def step_field(plain: Any, c: Constants, s: Stages, clock: float, h: float) -> f
             total = load(flat(plain), s.field, k * span)
             for j in range(stage):
                 force = load(flat(plain), s.force, (2 * j + k // 2) * span)
-                total = total + (TABLEAU[stage, j] * s.push[j, k]) * force
+                total = add_scaled(total, TABLEAU[stage, j] * s.push[j, k], force)
             store(s.growth[stage, k] * total, s.field, (4 * stage + k) * span)
         evaluate(plain, c, s, stage, clock + FRACTIONS[stage] * h)
 
@@ -139,7 +140,7 @@ def step_field(plain: Any, c: Constants, s: Stages, clock: float, h: float) -> f
             miss = (-lag * drive) * load(flat(plain), s.force, (2 * STAGES + half) * span)
             for j in range(STAGES):
                 factor = ERROR_WEIGHTS[j] * s.push[j, k] * s.growth[STAGES, k]
-                miss = miss + factor * load(flat(plain), s.force, (2 * j + half) * span)
+                miss = add_scaled(miss, factor, load(flat(plain), s.force, (2 * j + half) * span))
             end = load(flat(plain), s.field, (4 * STAGES + k) * span)
             error += inner(miss, miss)
             size += inner(end, end)
@@ -227,11 +228,13 @@ def step_columns(plain: Any, wide: Any, c: Constants, s: Stages, columns: Real, 
                 second = c.coupling[k + 1] * s.growth[stage, k + 1]
                 for at in range(0, span, width):
                     total = first * load(row, columns, base + k * span + at)
-                    total = total + second * load(row, columns, base + (k + 1) * span + at)
+                    total = add_scaled(
+                        total, second, load(row, columns, base + (k + 1) * span + at)
+                    )
                     for j in range(stage):
                         push = first * s.push[j, k] + second * s.push[j, k + 1]
                         force = load(row, room, (2 * j + half) * span + at)
-                        total = total + (TABLEAU[stage, j] * push) * force
+                        total = add_scaled(total, TABLEAU[stage, j] * push, force)
                     store(total, room, (2 * stage + half) * span + at)
             _hessian(plain, wide, s.blocks, stage, room, 2 / c.mass_squared)
         for k in range(4):
@@ -239,7 +242,7 @@ def step_columns(plain: Any, wide: Any, c: Constants, s: Stages, columns: Real, 
                 total = load(row, columns, base + k * span + at)
                 for j in range(STAGES):
                     force = load(row, room, (2 * j + k // 2) * span + at)
-                    total = total + (TABLEAU[STAGES, j] * s.push[j, k]) * force
+                    total = add_scaled(total, TABLEAU[STAGES, j] * s.push[j, k], force)
                 store(s.growth[STAGES, k] * total, columns, base + k * span + at)
 
 

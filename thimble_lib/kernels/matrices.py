@@ -66,15 +66,22 @@ class _Emitter:
         self.ir = builder
 
     def add(self, a: ir.Value, b: ir.Value) -> ir.Value:
-        return self.ir.fadd(a, b, flags=["contract", "nsz"])
+        return self.ir.fadd(a, b)
 
     def sub(self, a: ir.Value, b: ir.Value) -> ir.Value:
-        return self.ir.fsub(a, b, flags=["contract", "nsz"])
+        return self.ir.fsub(a, b)
 
-    def mul(self, a: ir.Value, b: ir.Value) -> ir.Value:
+    def mul(self, a: ir.Value, b: ir.Value, onto: ir.Value | None = None) -> ir.Value:
+        """a b, or onto + a b as one fused operation."""
         if a.type != b.type:
             a, b = (self.splat(a, b.type), b) if a.type == DOUBLE else (a, self.splat(b, a.type))
-        return self.ir.fmul(a, b, flags=["contract", "nsz"])
+        if onto is None:
+            return self.ir.fmul(a, b)
+        name = "llvm.fmuladd.f64" if a.type == DOUBLE else f"llvm.fmuladd.v{a.type.count}f64"
+        kind = ir.FunctionType(a.type, [a.type] * 3)
+        return self.ir.call(
+            cgutils.get_or_insert_function(self.ir.module, kind, name), [a, b, onto]
+        )
 
     def splat(self, value: ir.Value, vector: ir.VectorType) -> ir.Value:
         first = self.ir.insert_element(vector(ir.Undefined), value, INDEX(0))
@@ -83,11 +90,10 @@ class _Emitter:
 
     def times(self, a: Pair, b: Pair, onto: Pair | None = None, sign: int = 1) -> Pair:
         """onto ± a b, as four fused multiply-adds."""
-        plus, minus = (self.add, self.sub)[::sign]
-        real, imag = self.mul(a[0], b[0]), self.mul(a[0], b[1])
-        if onto is not None:
-            real, imag = plus(onto[0], real), plus(onto[1], imag)
-        return minus(real, self.mul(a[1], b[1])), plus(imag, self.mul(a[1], b[0]))
+        re, im = a if sign > 0 else map(self.ir.fneg, a)
+        real, imag = onto or (None, None)
+        real, imag = self.mul(re, b[0], real), self.mul(re, b[1], imag)
+        return self.mul(self.ir.fneg(im), b[1], real), self.mul(im, b[0], imag)
 
     def unpack(self, kind: _Shaped, value: ir.Value) -> Entries:
         get = self.ir.extract_value
@@ -217,7 +223,7 @@ def inner(_: Any, a: Any, b: Any) -> Any:
     lanes = a.lanes
 
     def body(emit: _Emitter, a: Entries, b: Entries) -> ir.Value:
-        terms = [emit.add(*map(emit.mul, a[ij], b[ij])) for ij in a]
+        terms = [emit.mul(a[ij][0], b[ij][0], emit.mul(a[ij][1], b[ij][1])) for ij in a]
         if lanes > 1:
             terms = [emit.ir.extract_element(t, INDEX(k)) for t in terms for k in range(lanes)]
         while len(terms) > 1:
@@ -277,6 +283,19 @@ def _multiply(emit: _Emitter, a: Entries, b: Entries, onto: Entries, sign: int) 
 def add_product(_: Any, c: Any, a: Any, b: Any) -> Any:
     """C + A B."""
     return _lower(c, (c, a, b), lambda emit, c, a, b: _multiply(emit, a, b, c, 1))
+
+
+@intrinsic
+def add_scaled(_: Any, c: Any, factor: Any, a: Any) -> Any:
+    """C + factor A, for a real factor."""
+
+    def body(emit: _Emitter, c: Entries, factor: ir.Value, a: Entries) -> Entries:
+        return {
+            ij: (emit.mul(factor, re, c[ij][0]), emit.mul(factor, im, c[ij][1]))
+            for ij, (re, im) in a.items()
+        }
+
+    return _lower(c, (c, types.float64, a), body)
 
 
 @intrinsic

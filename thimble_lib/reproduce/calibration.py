@@ -21,7 +21,7 @@ LARGE_SAMPLES = {  # for N = 1 to 4: enough for a verdict where the method works
     "gaussian": (None,) * 4,
     "contour": (None,) * 4,
 }
-SIZE_ODDS = np.array([8, 7, 3, 2])  # larger matrices cost far more
+SIZE_ODDS = np.array([10, 7, 2, 1])  # larger matrices cost far more
 
 
 @dataclass(frozen=True)
