@@ -87,14 +87,23 @@ def evaluate(plain: Any, c: Constants, s: Stages, stage: int, clock: float) -> N
     p = c.coupling[0] * load(plain, s.field, at) + c.coupling[1] * load(plain, s.field, at + span)
     at += 2 * span
     q = c.coupling[2] * load(plain, s.field, at) + c.coupling[3] * load(plain, s.field, at + span)
-    x, y = q + times_i(p), dagger(q - times_i(p))
-    g, s.determinant[stage] = invert(subtract_from(c.mass_squared, x @ y))
-    yg, gx = y @ g, g @ x
-    store(x, s.blocks, 3 * stage * span)
-    store(g, s.blocks, (3 * stage + 1) * span)
-    store(yg, s.blocks, (3 * stage + 2) * span)
-    store(times_i(gx - dagger(yg)) + (2 / c.mass_squared) * p, s.force, 2 * stage * span)
-    store(gx + dagger(yg) - (2 / c.mass_squared) * q, s.force, (2 * stage + 1) * span)
+    # Y and then XY or GX wait where the forces will go. Loops over rows keep the code short.
+    row, width = one_row(plain), 2 * order(plain)
+    x, g, yg = 3 * stage * span, (3 * stage + 1) * span, (3 * stage + 2) * span
+    y, product = 2 * stage * span, (2 * stage + 1) * span
+    store(q + times_i(p), s.blocks, x)
+    store(dagger(q - times_i(p)), s.force, y)
+    for i in range(0, span, width):
+        store(load(row, s.blocks, x + i) @ load(plain, s.force, y), s.force, product + i)
+    operator = subtract_from(c.mass_squared, load(plain, s.force, product))
+    inverse, s.determinant[stage] = invert(operator)
+    store(inverse, s.blocks, g)
+    for i in range(0, span, width):
+        store(load(row, s.force, y + i) @ load(plain, s.blocks, g), s.blocks, yg + i)
+        store(load(row, s.blocks, g + i) @ load(plain, s.blocks, x), s.force, product + i)
+    right, left = load(plain, s.force, product), dagger(load(plain, s.blocks, yg))
+    store(times_i(right - left) + (2 / c.mass_squared) * p, s.force, 2 * stage * span)
+    store(right + left - (2 / c.mass_squared) * q, s.force, (2 * stage + 1) * span)
     climb = 0.0
     for k in range(4):
         linear = c.eigenvalues[k] * load(flat(plain), s.field, (4 * stage + k) * span)
