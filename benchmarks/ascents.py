@@ -1,10 +1,11 @@
 r"""The cost of an ascent.
 
-Both sides follow the same random directions at $\tilde m = 7$ on one core, and each time is the
-best of three. The baseline is the library's readable ascent: DOP853 at a relative tolerance of
-$10^{-6}$, the Hessian applied to all columns at once with no dense matrix, and about 64 nodes.
-The kernel's error is the largest difference, in $\log Z_{\hat n}$, the phase or the relative
-condensate, from that ascent at $10^{-9}$.
+Both sides follow the same random directions at $\tilde m = 7$ on one core. They take five turns
+each, and each keeps its best time. The baseline is the library's readable ascent: DOP853 at a
+relative tolerance of $10^{-6}$, the Hessian applied to all columns at once with no dense matrix,
+and about 64 nodes. The kernel's error is the largest difference, in $\log Z_{\hat n}$, the phase or
+the relative condensate, from that ascent at $10^{-9}$. At $N = 4$ the kernel is bound by its
+multiply-adds, and what would make it much faster is fewer steps or nodes, which costs accuracy.
 
 The operation count covers the six matrix products for each transported column and stage, and the
 determinant at each node. It leaves out all the rest, so the arithmetic rate is a lower bound. The
@@ -54,8 +55,11 @@ def against_scipy(size: int, target: int, multiply_rate: float) -> list[Row]:
     kernel, few = CRMFlow(CRM(size, 7)), directions(size, 20)
     readable, judge = ScipyFlow(kernel.model), ScipyFlow(kernel.model, tolerance=1e-9)
     same = readable.space.coordinates(few @ kernel.space.basis.T)
-    slow = seconds_each(lambda: readable.ascend(same), len(same))
-    fast, operations = cost(kernel, 8 * kernel.batch)
+    rounds = [
+        (seconds_each(lambda: readable.ascend(same), len(same), 1), *cost(kernel, 8 * kernel.batch))
+        for _ in range(5)
+    ]
+    slow, fast, operations = np.min(rounds, axis=0)
     error, rate = largest_error(kernel.ascend(few), judge.ascend(same)), operations / fast
     return [
         Row(
@@ -142,7 +146,7 @@ def measure() -> list[Row]:
     return [
         *against_scipy(2, 500, multiply_rate),
         *against_scipy(4, 150, multiply_rate),
-        two_workers(2, 40_000),
+        two_workers(2, 100_000),
         two_workers(4, 4000),
         *first_use(),
         *growth(),

@@ -85,7 +85,7 @@ class CRMFlow(Flow):
         results = np.zeros((len(w), RESULTS), dtype=complex)
         counters = np.zeros((len(w), COUNTERS))
         kernel = ascents_of_size(size)
-        kernel(self.constants, workspace(size), singular, w, self.tolerance, results, counters)
+        kernel(workspace(size, self.constants), singular, w, self.tolerance, results, counters)
         border = 2 * np.sum(self.rates * directions**2, axis=1)
         log_weight = (
             results[:, LOG_WEIGHT].real + np.log(border) - log_gauge - math.log(self.rates[0])

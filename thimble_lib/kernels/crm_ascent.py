@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from numpy.typing import NDArray
+
 from thimble_lib.kernels.compiler import SOURCE_DIGEST, compiled, entry_point, once_per_size
 from thimble_lib.kernels.crm_jacobian import Frame, frame_tables, log_jacobian
 from thimble_lib.kernels.crm_steps import (
@@ -29,6 +31,7 @@ from thimble_lib.kernels.quadrature import (
     lowest_node,
     node_table,
 )
+from thimble_lib.kernels.records import packed
 from thimble_lib.models.base import Complex, Real
 
 MAX_STEPS = 3000
@@ -44,15 +47,17 @@ SMALLEST_SHARE = 1e-7
 class Workspace(NamedTuple):
     """All the memory that ascents need. Each thread has its own."""
 
+    constants: Constants
     stages: Stages
     frame: Frame
     room: Real
     nodes: Complex
 
 
-def workspace(size: int) -> Workspace:
-    """Room for ascents of an N × N model."""
-    return Workspace(stage_tables(size), frame_tables(size), column_room(size), node_table())
+def workspace(size: int, c: Constants) -> NDArray[Any]:
+    """Room for ascents of an N × N model, as a record."""
+    tables = stage_tables(size), frame_tables(size), column_room(size), node_table()
+    return packed(Workspace(c, *tables))
 
 
 @once_per_size
@@ -62,8 +67,7 @@ def ascents_of_size(size: int) -> Any:
 
     @entry_point
     def ascents(
-        c: Constants,
-        work: Workspace,
+        room: NDArray[Any],
         singular: Real,
         w: Complex,
         tolerance: float,
@@ -71,6 +75,7 @@ def ascents_of_size(size: int) -> Any:
         counters: Real,
     ) -> None:
         _ = digest
+        work, c = room[0], room[0].constants
         plain, wide = layout(size, size, 1), layout(size, size, LANES)
         for k in range(len(w)):
             error = math.inf
@@ -107,7 +112,7 @@ def _climb(
     soft, stiff = c.eigenvalues[0] * c.mobility[0], c.eigenvalues[2] * c.mobility[2]
     clock, magnified, log_scale = _start(plain, c, work, singular, w, tolerance)
     node = math.inf
-    wanted, count, peak, allowed = 2.0, 0, -math.inf, STEP_SHARE * tolerance
+    wanted, count, peak, allowed = 3.0, 0, -math.inf, STEP_SHARE * tolerance
     for _ in range(MAX_STEPS):
         if count == 0:
             # The weight grows as a power of the height, which falls as the ascent speeds up.
@@ -146,7 +151,8 @@ def _climb(
         count += 1
         counters[NODES] += 1
         peak = max(peak, now)
-        if now < peak + math.log(tolerance):
+        # What lies beyond is a geometric series, which the quadrature adds.
+        if now < peak and _tail(now - peak, now - level(work.nodes, count - 2)) < tolerance:
             return count
         if now == peak:
             counters[PHASE_DRIFT] = abs(action.imag)
@@ -194,6 +200,12 @@ def _start(
     clock = clock_at(height / 2, c.clock_scale)
     evaluate(plain, c, s, 0, clock)
     return clock, magnified, t * (soft * (size - 1) + stiff * (2 * size**2 - size + 1))
+
+
+@compiled
+def _tail(log_term: float, log_ratio: float) -> float:
+    """The sum of the terms after this one, taken to fall by no more than a factor of five each."""
+    return math.exp(log_term) / min(math.expm1(-log_ratio), 4.0) if log_ratio < 0 else math.inf
 
 
 @compiled

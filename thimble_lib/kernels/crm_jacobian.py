@@ -17,7 +17,16 @@ from numpy.typing import NDArray
 from thimble_lib.kernels.compiler import compiled, inlined
 from thimble_lib.kernels.crm_steps import Constants, Stages, slope
 from thimble_lib.kernels.determinant import log_determinant
-from thimble_lib.kernels.matrices import LANES, add_product, aligned, load, one_row, order, store
+from thimble_lib.kernels.matrices import (
+    LANES,
+    add_product,
+    aligned,
+    copy_lanes,
+    load,
+    one_row,
+    order,
+    store,
+)
 from thimble_lib.models.base import Complex, Real
 
 
@@ -116,11 +125,9 @@ def log_jacobian(plain: Any, wide: Any, c: Constants, s: Stages, frame: Frame) -
 def _place(plain: Any, source: Real, frame: Frame, block: int) -> None:
     """Copy a block of columns into M, in the complex coordinates u + iw′ and w + iu′."""
     small = 2 * order(plain) ** 2
+    top = block * frame.matrix.shape[1]
     for half in range(2):
         for e in range(small):
-            row = np.uintp(frame.rows[half * small + e])
-            for lane in range(LANES):
-                frame.matrix[block, row, 0, lane] = source[(2 * half * small + e) * LANES + lane]
-                frame.matrix[block, row, 1, lane] = source[
-                    ((3 - 2 * half) * small + e) * LANES + lane
-                ]
+            to = 2 * (top + frame.rows[half * small + e])
+            copy_lanes(source, 2 * half * small + e, frame.matrix, to)
+            copy_lanes(source, (3 - 2 * half) * small + e, frame.matrix, to + 1)

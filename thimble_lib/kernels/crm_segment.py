@@ -1,6 +1,6 @@
 """A compiled segment of the CRM flow from any point, for chains that move on the thimble."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import carray
@@ -10,12 +10,10 @@ from thimble_lib.kernels.compiler import (
     SOURCE_DIGEST,
     compiled,
     is_null,
-    offset,
     once_per_size,
     segment_function,
 )
 from thimble_lib.kernels.crm_steps import (
-    STAGES,
     Constants,
     Stages,
     advance,
@@ -28,56 +26,47 @@ from thimble_lib.kernels.crm_steps import (
     step_columns,
     step_field,
 )
-from thimble_lib.kernels.matrices import LANES, aligned, layout
+from thimble_lib.kernels.matrices import LANES, layout
 from thimble_lib.kernels.quadrature import clock_at, height_rate
+from thimble_lib.kernels.records import packed, record_type
 from thimble_lib.models.base import Real
 
 # An error along the thimble only relabels a point, and the flow damps an error across it.
 STEP_TOLERANCE = 2e-3
-HEADER = 24  # the constants, padded to whole cache lines
 
 
-def _ends(size: int) -> tuple[int, ...]:
-    """Where the parts of the room end: constants, columns, their forces, and each stage table."""
-    tables = [column_room(size), *stage_tables(size)]
-    lengths = [HEADER, 32 * size**4, *(table.nbytes // 8 for table in tables)]
-    return tuple(np.cumsum(lengths).tolist())
+class Room(NamedTuple):
+    """All the memory that a segment needs."""
+
+    constants: Constants
+    stages: Stages
+    columns: Real
+    forces: Real
+
+
+def _room(size: int, c: Constants) -> Room:
+    n = 4 * size**2
+    return Room(c, stage_tables(size), np.zeros((n // LANES, 2 * n * LANES)), column_room(size))
 
 
 def segment_room(size: int, c: Constants) -> Real:
-    """All that a segment needs, in one block of memory."""
-    room, numbers = aligned(_ends(size)[-1]), np.hstack([*c])
-    room[: len(numbers)] = numbers
-    return room
+    """The room, in one block of memory."""
+    return packed(_room(size, c)).view(float)
 
 
 @once_per_size
 def segment_of_size(size: int) -> Any:
     """The C function behind ``Flow.segment``, for one N."""
-    digest, ends, n, stages = SOURCE_DIGEST, _ends(size), 4 * size**2, STAGES + 1
+    digest, n, kind = SOURCE_DIGEST, 4 * size**2, record_type(_room(size, Constants()))
 
     @segment_function
     def segment(gain: float, room: Any, point_at: Any, gradient_at: Any, vectors_at: Any) -> None:
         _ = digest
         plain, wide = layout(size, size, 1), layout(size, size, LANES)
-        r = carray(room, HEADER, np.float64)
-        c = Constants(
-            r[0], r[1], (r[2], r[3], r[4], r[5]), (r[6], r[7], r[8], r[9]),
-            (r[10], r[11], r[12], r[13]), r[14], r[15], r[16], r[17],
-        )  # fmt: skip
+        r = carray(room, 1, kind)[0]
+        c, s, forces = r.constants, r.stages, r.forces
         blocks = 0 if is_null(vectors_at) else n // LANES
-        columns = carray(offset(room, ends[0]), (blocks, 2 * n * LANES), np.float64)
-        forces = carray(offset(room, ends[1]), ends[2] - ends[1], np.float64)
-        s = Stages(
-            carray(offset(room, ends[2]), (stages, 4, size, size, 2), np.float64),
-            carray(offset(room, ends[3]), (stages, 2, size, size, 2), np.float64),
-            carray(offset(room, ends[4]), (stages, 3, size, size, 2), np.float64),
-            carray(offset(room, ends[5]), stages, np.complex128),
-            carray(offset(room, ends[6]), stages, np.float64),
-            carray(offset(room, ends[7]), (stages, 4), np.float64),
-            carray(offset(room, ends[8]), (stages, 4), np.float64),
-        )
-        s.growth[0] = 1.0
+        columns = r.columns[:blocks]
         point, gradient = (
             carray(point_at, (n, 2), np.float64),
             carray(gradient_at, (n, 2), np.float64),

@@ -42,15 +42,15 @@ ERROR_WEIGHTS = RK45.E.copy()
 class Constants(NamedTuple):
     """The model and the metric. Each tuple runs over (u, u′, w, w′)."""
 
-    mass_squared: float
-    flavors: float
-    eigenvalues: tuple[float, ...]
-    mobility: tuple[float, ...]
-    coupling: tuple[float, ...]  # (p, q) = (c₀u + c₁u′, c₂w + c₃w′)
-    cos: float  # of the angle between the eigenbasis and (Φ, Ψ)
-    sin: float
-    clock_scale: float
-    spacing: float  # of the nodes, in the clock
+    mass_squared: float = 0.0
+    flavors: float = 0.0
+    eigenvalues: tuple[float, ...] = (0.0,) * 4
+    mobility: tuple[float, ...] = (0.0,) * 4
+    coupling: tuple[float, ...] = (0.0,) * 4  # (p, q) = (c₀u + c₁u′, c₂w + c₃w′)
+    cos: float = 0.0  # of the angle between the eigenbasis and (Φ, Ψ)
+    sin: float = 0.0
+    clock_scale: float = 0.0
+    spacing: float = 0.0  # of the nodes, in the clock
 
 
 class Stages(NamedTuple):
@@ -63,6 +63,7 @@ class Stages(NamedTuple):
     pace: Real  # [stage]: dt/dτ
     growth: Real  # [stage, 4]: the linear flow's factor since the step began
     push: Real  # [stage, 4]: what a unit of force adds, referred to the step's beginning
+    mix: Real  # [stage, (p, q), term]: the weights of the earlier forces, and then of two columns
 
 
 def stage_tables(size: int) -> Stages:
@@ -76,6 +77,7 @@ def stage_tables(size: int) -> Stages:
         pace=np.zeros(stages),
         growth=np.ones((stages, 4)),
         push=np.zeros((stages, 4)),
+        mix=np.zeros((STAGES, 2, STAGES + 2)),
     )
 
 
@@ -172,9 +174,12 @@ def next_step(h: float, error: float) -> float:
 def advance(plain: Any, s: Stages) -> None:
     """Make the end of the step the beginning of the next."""
     span = 2 * order(plain) ** 2
-    for table, count in ((s.field, 4), (s.force, 2), (s.blocks, 3)):
-        for k in range(count):
-            store(load(plain, table, (count * STAGES + k) * span), table, k * span)
+    for k in range(4):
+        store(load(flat(plain), s.field, (4 * STAGES + k) * span), s.field, k * span)
+    for k in range(2):
+        store(load(flat(plain), s.force, (2 * STAGES + k) * span), s.force, k * span)
+    for k in range(3):
+        store(load(flat(plain), s.blocks, (3 * STAGES + k) * span), s.blocks, k * span)
     s.determinant[0], s.pace[0] = s.determinant[STAGES], s.pace[STAGES]
 
 
@@ -228,31 +233,40 @@ def step_columns(plain: Any, wide: Any, c: Constants, s: Stages, columns: Real, 
     size, row = order(plain), one_row(wide)
     width = 2 * size * LANES
     span = size * width
+    mix = s.mix
+    for stage in range(STAGES if len(columns) else 0):
+        for half in range(2):
+            k = 2 * half
+            first = mix[stage, half, STAGES] = c.coupling[k] * s.growth[stage, k]
+            second = mix[stage, half, STAGES + 1] = c.coupling[k + 1] * s.growth[stage, k + 1]
+            for j in range(stage):
+                push = first * s.push[j, k] + second * s.push[j, k + 1]
+                mix[stage, half, j] = TABLEAU[stage, j] * push
     for block in range(len(columns)):
         base = 4 * block * span
         for stage in range(STAGES):
             for half in range(2):
                 k = 2 * half
-                first = c.coupling[k] * s.growth[stage, k]
-                second = c.coupling[k + 1] * s.growth[stage, k + 1]
+                first, second = mix[stage, half, STAGES], mix[stage, half, STAGES + 1]
                 for at in range(0, span, width):
                     total = first * load(row, columns, base + k * span + at)
                     total = add_scaled(
                         total, second, load(row, columns, base + (k + 1) * span + at)
                     )
                     for j in range(stage):
-                        push = first * s.push[j, k] + second * s.push[j, k + 1]
                         force = load(row, room, (2 * j + half) * span + at)
-                        total = add_scaled(total, TABLEAU[stage, j] * push, force)
+                        total = add_scaled(total, mix[stage, half, j], force)
                     store(total, room, (2 * stage + half) * span + at)
             _hessian(plain, wide, s.blocks, stage, room, 2 / c.mass_squared)
         for k in range(4):
+            growth = s.growth[STAGES, k]
             for at in range(0, span, width):
-                total = load(row, columns, base + k * span + at)
+                total = growth * load(row, columns, base + k * span + at)
                 for j in range(STAGES):
-                    force = load(row, room, (2 * j + k // 2) * span + at)
-                    total = add_scaled(total, TABLEAU[STAGES, j] * s.push[j, k], force)
-                store(s.growth[STAGES, k] * total, columns, base + k * span + at)
+                    if TABLEAU[STAGES, j]:
+                        force = load(row, room, (2 * j + k // 2) * span + at)
+                        total = add_scaled(total, TABLEAU[STAGES, j] * s.push[j, k] * growth, force)
+                store(total, columns, base + k * span + at)
 
 
 @inlined

@@ -200,6 +200,18 @@ def store(_: Any, matrix: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def copy_lanes(_: Any, source: Any, i: Any, target: Any, j: Any) -> Any:
+    """Copy the i-th vector of one array over the j-th of another."""
+
+    def body(emit: _Emitter, source: ir.Value, i: ir.Value, target: ir.Value, j: ir.Value) -> None:
+        vectors = ir.VectorType(DOUBLE, LANES).as_pointer()
+        value = emit.ir.load(emit.ir.gep(emit.ir.bitcast(source, vectors), [i]), align=8)
+        emit.ir.store(value, emit.ir.gep(emit.ir.bitcast(target, vectors), [j]), align=8)
+
+    return _lower(types.none, (source, types.intp, target, types.intp), body)
+
+
+@intrinsic
 def dagger(_: Any, a: Any) -> Any:
     """The conjugate transpose."""
     return _lower(

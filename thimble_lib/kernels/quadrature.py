@@ -109,7 +109,7 @@ def integrate(nodes: Complex, count: int, spacing: float, result: Complex) -> fl
         max(_size(even_observable), _size(odd_observable)) / (size + 1e-300),
     )
     tail = math.exp(nodes[0, 0].real - peak) * before / (1 - before) / total
-    return 2 * coarse**2 + tail / 5
+    return 2 * coarse**2 + tail
 
 
 @compiled
