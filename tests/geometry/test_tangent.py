@@ -22,3 +22,8 @@ def test_basis_is_unitary_and_solves_takagis_problem(model, guess):
 def test_a_singular_hessian_is_refused(model):
     with pytest.raises(InputError, match="singular"):
         tangent_space(model)
+
+
+def test_rounding_does_not_choose_the_basis():
+    one, other = (tangent_space(CRM(2, mass)).basis for mass in (7, 7 + 1e-12))
+    assert np.abs(one - other).max() < 1e-9

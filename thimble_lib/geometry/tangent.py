@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import polar
 
 from thimble_lib.errors import InputError
 from thimble_lib.models.base import Complex, Model, Real
 
 NEWTON_STEPS = 100
+SAME_RATE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ def tangent_space(model: Model, point: Complex | None = None) -> TangentSpace:
     n = model.dimension
     point = _newton(model, model.critical_point() if point is None else point)
     values, vectors = np.linalg.eigh(real_hessian(model.hessian(point)))
-    rates, basis = values[n:], vectors[:n, n:] + 1j * vectors[n:, n:]
+    rates, vectors = values[n:], _settled(values[n:], vectors[:, n:])
+    basis = vectors[:n] + 1j * vectors[n:]
     if rates[0] <= 1e-9 * max(rates[-1], 1e-3):
         raise InputError(
             "the Hessian is singular at the critical point, so the thimble has no tangent space "
@@ -56,6 +59,17 @@ def tangent_space(model: Model, point: Complex | None = None) -> TangentSpace:
     if np.linalg.det(basis).real < 0:
         basis[:, 0] *= -1
     return TangentSpace(point, rates, basis)
+
+
+def _settled(rates: Real, vectors: Real) -> Real:
+    """Turn each eigenspace's basis towards fixed generic vectors.
+
+    Otherwise rounding would choose the signs and the basis, and with them the ascents of a seed.
+    """
+    fixed = np.random.default_rng(0).standard_normal(vectors.shape)
+    edges = np.flatnonzero(np.diff(rates) > SAME_RATE * rates[1:]) + 1
+    spaces = zip(np.hsplit(vectors, edges), np.hsplit(fixed, edges), strict=True)
+    return np.hstack([space @ polar(space.T @ aim)[0] for space, aim in spaces])
 
 
 def _newton(model: Model, guess: Complex) -> Complex:
