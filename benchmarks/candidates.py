@@ -4,7 +4,8 @@ The cost of a sampler is its squared relative error times its CPU time, so that 
 seconds means 1% in ten seconds. Each draws 40,000 samples at $N = 4$, $\tilde m = 7$, warm-up
 included. Where the verdict is not reliable the quoted error is usually too small, and so is the
 cost. Crude Monte Carlo is therefore run eight times at half that length, and its cost is also taken
-from its mean squared distance to the exact value.
+from its mean squared distance to the exact value. That cost judges the target. It rests on the few
+runs that met a huge weight, so take it as an order of magnitude.
 
 The Crank–Nicolson chain mixes the normal vector that proposes an ascent with a fresh one, and tunes
 the mixture. It lost, and lives only in the benchmark.
