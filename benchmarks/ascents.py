@@ -23,7 +23,7 @@ import time
 import numpy as np
 
 import thimble_lib
-from benchmarks.report import ROOT, Row, seconds_each
+from benchmarks.report import ROOT, Row, peak_megabytes, seconds_each
 from thimble_lib.geometry.flow import Ascents, ScipyFlow
 from thimble_lib.kernels.crm import CRMFlow
 from thimble_lib.kernels.crm_ascent import NODES, STEPS
@@ -83,7 +83,10 @@ def growth() -> list[Row]:
     powers = np.polyfit(np.log(range(4, 9)), np.log([costs[size] for size in range(4, 9)]), 1)[0]
     return [
         *(
-            Row(f"One ascent, N = {size}", f"{seconds * 1e3:.3g} ms, {operations / 1e6:.3g} MFLOP")
+            Row(
+                f"One ascent, N = {size}",
+                f"{seconds * 1e3:.3g} ms, {float(f'{operations / 1e6:.2g}'):g} MFLOP",
+            )
             for size, (seconds, operations) in costs.items()
         ),
         Row(
@@ -104,13 +107,11 @@ def two_workers(size: int, samples: int) -> Row:
 
 def cold_start() -> None:
     """In a process with an empty cache: print the compile time, vector share and peak memory."""
-    import resource
-
     started = time.monotonic()
     CRMFlow(CRM(4, 7)).ascend(directions(4, 1))
     seconds = time.monotonic() - started
     thimble_lib.crm(4, 7, samples=2000, workers=1)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    megabytes = peak_megabytes()
     shares = []
     for loop in (step_columns, log_determinant):
         fused = re.findall(r"vfn?m(?:add|sub)\d+([ps])d", loop.inspect_asm(loop.signatures[0]))

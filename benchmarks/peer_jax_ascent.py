@@ -11,7 +11,6 @@ import numpy as np
 jax.config.update("jax_enable_x64", True)
 
 START_HEIGHT = 1e-5
-CLOCKS = np.arange(np.log(1e-2), np.log(200), 0.1)  # the nodes, in log(S_R − S₀)
 STEEPEST = 1e6  # in |∂S|² over the largest rate; the weight falls as its inverse
 
 
@@ -19,7 +18,7 @@ def make_ascent(task):
     size, m, cosh, sinh, flavors = task["model"]
     size, rates, basis = int(size), task["rates"], task["basis"]
     n = 4 * size**2
-    clocks = CLOCKS[np.log(n / 2) - 3 - 32 / n < CLOCKS]
+    clocks = np.arange(np.log(n / 2) - 2.5 - 32 / n, np.log(100), 0.2 / size)  # log(S_R − S₀)
 
     def matrices(z):
         a, b, alpha, beta = z.reshape(4, size, size)

@@ -1,5 +1,6 @@
 """What every benchmark shares."""
 
+import re
 import subprocess
 import sys
 import time
@@ -28,6 +29,11 @@ def seconds_each(work: Callable[[], object], count: int, repeats: int = 3) -> fl
         work()
         times.append(time.process_time() - started)
     return min(times) / count
+
+
+def peak_megabytes() -> float:
+    """This process's peak resident size, on Linux. ``getrusage`` would count its parent's too."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6
 
 
 def peer_python(name: str, requirements: Iterable[str]) -> Path:
