@@ -12,15 +12,7 @@ from benchmarks.precision import timed
 from benchmarks.report import Row
 
 # N, m̃ and the seconds allowed
-POINTS = (
-    (2, 4, 60),
-    (3, 4, 120),
-    (4, 4.5, 240),
-    (4, 4, 240),
-    (6, 8, 240),
-    (8, 20, 120),
-    (8, 12, 900),
-)
+POINTS = (2, 4, 60), (3, 4, 90), (4, 4.5, 120), (4, 4, 90), (6, 8, 180), (8, 20, 90)
 
 
 def measure() -> list[Row]:

@@ -33,6 +33,7 @@ def test_the_error_allows_for_autocorrelation(memory, length):
         (autoregressive(0.99, 500), "effective samples"),
         (autoregressive(0, 500) + 3 * (np.arange(16) == 0)[:, None], "disagree"),
         (1 / autoregressive(0, 2000), "heavy tail"),
+        (np.vstack([autoregressive(0, 500), np.full(500, 9.0)]), "heavy tail"),
         (np.ones((16, 100)), "never moved"),
     ],
 )

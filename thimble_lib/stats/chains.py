@@ -87,7 +87,10 @@ def _pareto_shape(series: Real) -> float:
     from arviz_stats.base import array_stats
 
     distances = np.abs(series - np.median(series))
-    return float(array_stats.pareto_khat(distances, r_eff=1.0, tail="right"))
+    try:
+        return float(array_stats.pareto_khat(distances, r_eff=1.0, tail="right"))
+    except ValueError:  # the whole tail is one value, as when a chain is stuck far out
+        return np.inf
 
 
 def _binned(series: Real) -> Real:
