@@ -4,7 +4,9 @@ JAX is the library that could have compiled users' models in place of our graph.
 classes with `jax.numpy` for NumPy, and the same four damped Euler steps with their Jacobian and its
 determinant. It is jitted and vmapped in double precision, in an environment of its own, and keeps
 the faster of two batch sizes. Both sides are pinned to one core, and each time is the best of
-three. The preparation is that of the action and its gradient, for a new model.
+three. Our kernel carries $h^{-1}J$ in place of the Jacobian $J$, which saves one of its four
+products with the dense step $h$. The preparation is that of the action and its gradient, for a new
+model.
 """
 
 import os
@@ -49,7 +51,7 @@ def measure() -> list[Row]:
             started = time.process_time()
             CompiledIntegrand(model, points)
             preparing = time.process_time() - started
-            flow = partial(ours.flow, x[:256], task[f"step{k}"], 4, 50.0, False)
+            flow = partial(ours.flow, x[:256], task[f"step{k}"], 4, 50.0)
             np.testing.assert_allclose(flow()[1][:32].real, peer[f"log_jacobian{k}"], atol=1e-7)
             flowing, gradient = (
                 seconds_each(flow, 256),

@@ -63,16 +63,45 @@ def test_the_kernel_agrees_with_numpy_on_values_gradients_and_the_flow(model):
     np.testing.assert_allclose(np.exp(fast.values(z)), np.exp(plain.values(z)), rtol=1e-11)
     np.testing.assert_allclose(fast.gradient(z), plain.gradient(z), atol=1e-8)
     step = 0.01 * (np.eye(model.dimension) + 0.1)
-    ours, theirs = (each.flow(z.real[:2], step, 2, 3.0, True) for each in (fast, plain))
+    task = z.real[:2], step, 2, 3.0
+    ours, theirs = ([*each.flow(*task), *each.flow_force(*task)] for each in (fast, plain))
     for one, other in zip(ours, theirs, strict=True):
         np.testing.assert_allclose(one, other, atol=1e-6)
 
 
-def test_the_jacobian_is_the_derivative_of_the_flow():
+def test_the_jacobian_and_the_force_are_derivatives_of_the_flow():
     fast = CompiledIntegrand(With(TERMS["slogdet"]), points(18))
     x = points(18, 1).real + np.vstack([np.zeros(18), 1e-7 * np.eye(18)])
-    z, _, jacobians = fast.flow(x, 0.1 * np.eye(18), 4, 0.5, True)
-    np.testing.assert_allclose((z[1:] - z[0]).T / 1e-7, jacobians[0], atol=1e-5)
+    task = x, 0.1 * np.eye(18), 4, 0.5
+    (z, log_jacobian), force = fast.flow(*task), fast.flow_force(*task)[1]
+    jacobian, heights = (z[1:] - z[0]).T / 1e-7, fast.action(z).real
+    np.testing.assert_allclose(np.exp(log_jacobian[0]), np.linalg.det(jacobian), rtol=1e-4)
+    np.testing.assert_allclose(force[0], (heights[0] - heights[1:]) / 1e-7, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["exp", "sin", "cos", "sinh", "cosh", "reciprocal"])
+@pytest.mark.parametrize("size", [1e-200, 1e-9, 1, 30, 690, 9e4, 1e9])
+def test_functions_of_whole_registers_are_as_accurate_as_numpys(name, size):
+    function = (lambda z: 1 / z) if name == "reciprocal" else getattr(np, name)
+    fast = CompiledIntegrand(With(lambda z: function(z[..., 0])), points(18))
+    x, y = np.random.default_rng(2).uniform(-1, 1, (2, 500, 18))
+    z = (min(size, 705) * x + 1j * size * y) * (1j if name in ("sin", "cos") else 1)
+    np.testing.assert_allclose(fast.values(z)[:, 1], function(z[:, 0]), rtol=2e-15)
+
+
+def test_determinants_and_inverses_choose_pivots_for_each_point():
+    class Inverse(With):
+        dimension = 49
+
+        def observable(self, z):
+            return np.linalg.inv(z.reshape(*z.shape[:-1], 7, 7))[..., 2, 5]
+
+    model = Inverse(lambda z: np.linalg.det(z.reshape(*z.shape[:-1], 7, 7)))
+    z = 10 * points(49, 50)
+    z[::2, ::8] = 0  # the whole diagonal
+    for each in (model, type("Plain", (Inverse,), {"observable": With.observable})(model.term)):
+        ours, theirs = CompiledIntegrand(each, points(49)), Integrand(each)
+        np.testing.assert_allclose(ours.values(z), theirs.values(z), rtol=1e-10)
 
 
 def test_a_record_that_gives_other_numbers_is_not_used():

@@ -3,7 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.models import CoupledWells, FarWells, Hubbard, Quartic, Stephanov, Thirring
+from benchmarks.models import (
+    CoupledWells,
+    FarWells,
+    Hubbard,
+    Quartic,
+    RealTime,
+    Stephanov,
+    Thirring,
+)
 from thimble_lib import CRM, InputError, Model, Symbolic, crm, integrate, load, sample
 from thimble_lib.exact import hubbard, stephanov, thirring
 from thimble_lib.exact.crm import condensate
@@ -119,6 +127,23 @@ def test_annealing_on_a_flowed_manifold_is_exact():
         sampler.adopt(_scheduled(sampler.plan, np.random.default_rng(0)))
     state = sampler.advance({}, 0, 2 * sampler.default_samples, serial)
     assert_exact(sampler.estimate(state), on_a_grid(CoupledWells()), 0.02)
+
+
+def test_the_flows_metric_is_taken_at_the_saddle_that_counts():
+    """A real-time path has many near-classical orbits. Only about x = 0 are its branches alike."""
+    sampler = whole_integral(RealTime(2, 10), "flow")
+    sampler.prepare(0, permit=lambda _: False)
+    forward, backward = sampler.plan.contour.metric.diagonal().reshape(2, 12)[:, 1:10]
+    np.testing.assert_allclose(forward, backward, rtol=0.25)
+
+
+def test_a_pilot_that_is_out_of_time_tries_no_other_contour(tmp_path):
+    model, hurried = Symbolic("x^2/2 + 2i x", "x", "x"), {"max_seconds": 1e-9, "samples": 1e6}
+    short, saved = sample(model, **hurried), sample(model, **hurried, out=tmp_path / "run.nc")
+    assert (short.contour, saved.contour) == ("real domain", "shifted plane")
+    assert any("Time ran out in the pilot" in note for note in short.notes)
+    assert not any("pilot" in note for note in saved.notes)
+    assert sample(model, method="flow", **hurried).contour == "flowed manifold"
 
 
 def test_a_branch_cut_across_the_real_domain_keeps_the_contour_there():

@@ -67,14 +67,16 @@ class CompiledIntegrand(Integrand):
     def singular(self, z: Points) -> Complex:
         return routines.evaluate(self._singular, z)
 
-    def flow_work(self) -> float:
+    def flow_work(self) -> tuple[float, float]:
         code, n = self._flow_code(), self.dimension
-        return code.work(0, code.split) + n * (code.work(code.split) + 2 * n + n**2 / 8)
+        point, vector = code.work(0, code.split), code.work(code.split) + 2 * n + n**2 / 4
+        return point + n * vector, 2 * point + vector + n**2 / 2 + 6 * n
 
-    def flow(
-        self, x: Real, step: Real, count: int, ceiling: float, tangents: bool
-    ) -> tuple[Complex, Complex, Complex]:
-        return routines.flow(self._flow_code(), x, step, count, ceiling, tangents)
+    def flow(self, x: Real, step: Real, count: int, ceiling: float) -> tuple[Complex, Complex]:
+        return routines.flow(self._flow_code(), x, step, count, ceiling)
+
+    def flow_force(self, x: Real, step: Real, count: int, ceiling: float) -> tuple[Complex, Real]:
+        return routines.flow_force(self._flow_code(), x, step, count, ceiling)
 
     def _flow_code(self) -> Code:
         if self._flow is None:

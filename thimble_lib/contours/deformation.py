@@ -18,17 +18,16 @@ class Slopes(NamedTuple):
     """What a move needs, at each of a batch of labels.
 
     Attributes:
-        log_weight: As in ``Weights``, but −∞ where it cannot be computed.
+        log_weight: As in ``Weights``, but −∞ where it cannot be computed. On a curved surface it
+            leaves out the Jacobian, which is dear.
         height: Re S.
         force: −∂ Re S/∂x.
-        metric: That which the labels inherit from a curved surface.
-        averages: As in ``Weights``, where they come at no cost.
+        averages: As in ``Weights``, once the Jacobian has been put in.
     """
 
     log_weight: Real
     height: Real
     force: Real
-    metric: Real | None = None
     averages: Complex | None = None
 
 
@@ -40,7 +39,7 @@ class Deformation(Contour):
         domain: The periods and the widths of the labels.
         weigh_work: The multiply-adds that ``weigh`` takes for one label.
         slopes_work: The same for ``slopes``.
-        curved: Whether its slopes have a metric.
+        curved: Whether its Jacobian varies.
     """
 
     model: Integrand

@@ -73,14 +73,24 @@ class Integrand(Model):
         """The functions whose zeros may be singularities of e⁻ˢ or O e⁻ˢ, as far as is known."""
         return np.empty((len(z), 0), dtype=complex)
 
-    def flow_work(self) -> float:
-        """That of one step of ``flow``."""
-        return self.slopes_work * self.dimension
+    def flow_work(self) -> tuple[float, float]:
+        """That of one step of ``flow``, and of ``flow_force``."""
+        return (self.slopes_work * self.dimension,) * 2
 
-    def flow(
-        self, x: Real, step: Real, count: int, ceiling: float, tangents: bool
-    ) -> tuple[Complex, Complex, Complex]:
-        """z, log det J and J = ∂z/∂x after the steps that ``FlowedDomain`` describes."""
+    def flow(self, x: Real, step: Real, count: int, ceiling: float) -> tuple[Complex, Complex]:
+        """z and log det ∂z/∂x, after the steps that ``FlowedDomain`` describes."""
+        z, jacobian = self._flow_with_jacobian(x, step, count, ceiling)
+        sign, size = np.linalg.slogdet(jacobian)
+        return z, size + 1j * np.angle(sign)
+
+    def flow_force(self, x: Real, step: Real, count: int, ceiling: float) -> tuple[Complex, Real]:
+        """z and −∂ Re S/∂x, after the same steps."""
+        z, jacobian = self._flow_with_jacobian(x, step, count, ceiling)
+        return z, -(self.gradient(z)[:, None] @ jacobian)[:, 0].real
+
+    def _flow_with_jacobian(
+        self, x: Real, step: Real, count: int, ceiling: float
+    ) -> tuple[Complex, Complex]:
         z = x.astype(complex)
         jacobian = np.tile(np.eye(x.shape[1], dtype=complex), (len(x), 1, 1))
         for _ in range(count):
@@ -91,5 +101,4 @@ class Integrand(Model):
             change = 2 * (move[:, None] @ turned).real * damping**2 / ceiling
             jacobian += damping * (step @ turned.conj()) - move[:, :, None] * change
             z = z + damping[:, 0] * move
-        sign, size = np.linalg.slogdet(jacobian)
-        return z, size + 1j * np.angle(sign), jacobian
+        return z, jacobian

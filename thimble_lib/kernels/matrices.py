@@ -110,7 +110,7 @@ class _Emitter:
         return cgutils.make_anonymous_struct(self.ir, pair)
 
 
-def _lower(result: types.Type, arguments: tuple[Any, ...], body: Callable[..., Any]) -> Any:
+def lower(result: types.Type, arguments: tuple[Any, ...], body: Callable[..., Any]) -> Any:
     """An intrinsic whose body takes and returns matrices as dictionaries of entries."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
@@ -150,32 +150,32 @@ def _loader(shape: Layout, array: types.Array, steps: tuple[int, int, int]) -> A
         places = _addresses(emit, shape, emit.ir.gep(data, [offset]), steps)
         return {ij: tuple(emit.ir.load(p, align=8) for p in pair) for ij, pair in places.items()}
 
-    return _lower(Matrix(shape.rows, shape.columns, shape.lanes), (shape, array, types.intp), body)
+    return lower(Matrix(shape.rows, shape.columns, shape.lanes), (shape, array, types.intp), body)
 
 
 @intrinsic(prefer_literal=True)
 def layout(_: Any, rows: Any, columns: Any, lanes: Any) -> Any:
     """The layout of the given constant sizes."""
     sizes = rows, columns, lanes
-    return _lower(Layout(*(size.literal_value for size in sizes)), sizes, lambda *_: None)
+    return lower(Layout(*(size.literal_value for size in sizes)), sizes, lambda *_: None)
 
 
 @intrinsic
 def one_row(_: Any, shape: Any) -> Any:
     """The layout of a single row."""
-    return _lower(Layout(1, shape.columns, shape.lanes), (shape,), lambda *_: None)
+    return lower(Layout(1, shape.columns, shape.lanes), (shape,), lambda *_: None)
 
 
 @intrinsic
 def flat(_: Any, shape: Any) -> Any:
     """The numbers of a plain matrix as two long vectors, for sums that treat them all alike."""
-    return _lower(Layout(1, 1, len(shape.indices)), (shape,), lambda *_: None)
+    return lower(Layout(1, 1, len(shape.indices)), (shape,), lambda *_: None)
 
 
 @intrinsic
 def order(_: Any, shape: Any) -> Any:
     """The number of rows, as a constant."""
-    return _lower(types.intp, (shape,), lambda *_: ir.IntType(64)(shape.rows))
+    return lower(types.intp, (shape,), lambda *_: ir.IntType(64)(shape.rows))
 
 
 @intrinsic
@@ -200,7 +200,7 @@ def store(_: Any, matrix: Any, array: Any, offset: Any) -> Any:
             for part, place in zip(entries[ij], places[ij], strict=True):
                 emit.ir.store(part, place, align=8)
 
-    return _lower(types.none, (matrix, array, types.intp), body)
+    return lower(types.none, (matrix, array, types.intp), body)
 
 
 @intrinsic
@@ -212,13 +212,13 @@ def copy_lanes(_: Any, source: Any, i: Any, target: Any, j: Any) -> Any:
         value = emit.ir.load(emit.ir.gep(emit.ir.bitcast(source, vectors), [i]), align=8)
         emit.ir.store(value, emit.ir.gep(emit.ir.bitcast(target, vectors), [j]), align=8)
 
-    return _lower(types.none, (source, types.intp, target, types.intp), body)
+    return lower(types.none, (source, types.intp, target, types.intp), body)
 
 
 @intrinsic
 def dagger(_: Any, a: Any) -> Any:
     """The conjugate transpose."""
-    return _lower(
+    return lower(
         Matrix(a.columns, a.rows, a.lanes),
         (a,),
         lambda emit, a: {(j, i): (re, emit.ir.fneg(im)) for (i, j), (re, im) in a.items()},
@@ -228,7 +228,7 @@ def dagger(_: Any, a: Any) -> Any:
 @intrinsic
 def times_i(_: Any, a: Any) -> Any:
     """i A."""
-    return _lower(
+    return lower(
         a, (a,), lambda emit, a: {ij: (emit.ir.fneg(im), re) for ij, (re, im) in a.items()}
     )
 
@@ -246,7 +246,7 @@ def inner(_: Any, a: Any, b: Any) -> Any:
             terms = [*terms[2:], emit.add(terms[0], terms[1])]
         return terms[0]
 
-    return _lower(types.float64, (a, b), body)
+    return lower(types.float64, (a, b), body)
 
 
 @intrinsic
@@ -260,7 +260,7 @@ def subtract_from(_: Any, number: Any, a: Any) -> Any:
             for (i, j), (re, im) in a.items()
         }
 
-    return _lower(a, (types.float64, a), body)
+    return lower(a, (types.float64, a), body)
 
 
 @intrinsic
@@ -283,7 +283,7 @@ def invert(_: Any, a: Any) -> Any:
                         m[i, j] = emit.times(factor, m[k, j], m[i, j], sign=-1)
         return cgutils.make_anonymous_struct(emit.ir, [emit.pack(a, m), emit.number(det or zero)])
 
-    return _lower(types.Tuple([a, types.complex128]), (a,), body)
+    return lower(types.Tuple([a, types.complex128]), (a,), body)
 
 
 def _multiply(emit: _Emitter, a: Entries, b: Entries, onto: Entries, sign: int) -> Entries:
@@ -298,7 +298,7 @@ def _multiply(emit: _Emitter, a: Entries, b: Entries, onto: Entries, sign: int) 
 @intrinsic
 def add_product(_: Any, c: Any, a: Any, b: Any) -> Any:
     """C + A B."""
-    return _lower(c, (c, a, b), lambda emit, c, a, b: _multiply(emit, a, b, c, 1))
+    return lower(c, (c, a, b), lambda emit, c, a, b: _multiply(emit, a, b, c, 1))
 
 
 @intrinsic
@@ -311,33 +311,33 @@ def add_scaled(_: Any, c: Any, factor: Any, a: Any) -> Any:
             for ij, (re, im) in a.items()
         }
 
-    return _lower(c, (c, types.float64, a), body)
+    return lower(c, (c, types.float64, a), body)
 
 
 @intrinsic
 def subtract_product(_: Any, c: Any, a: Any, b: Any) -> Any:
     """C − A B."""
-    return _lower(c, (c, a, b), lambda emit, c, a, b: _multiply(emit, a, b, c, -1))
+    return lower(c, (c, a, b), lambda emit, c, a, b: _multiply(emit, a, b, c, -1))
 
 
 def _product(a: Any, b: Any) -> Any:
     result = Matrix(a.rows, b.columns, max(a.lanes, b.lanes))
-    return _lower(result, (a, b), lambda emit, a, b: _multiply(emit, a, b, {}, 1))
+    return lower(result, (a, b), lambda emit, a, b: _multiply(emit, a, b, {}, 1))
 
 
 def _sum(a: Any, b: Any) -> Any:
-    return _lower(a, (a, b), lambda emit, a, b: {ij: (*map(emit.add, a[ij], b[ij]),) for ij in a})
+    return lower(a, (a, b), lambda emit, a, b: {ij: (*map(emit.add, a[ij], b[ij]),) for ij in a})
 
 
 def _difference(a: Any, b: Any) -> Any:
-    return _lower(a, (a, b), lambda emit, a, b: {ij: (*map(emit.sub, a[ij], b[ij]),) for ij in a})
+    return lower(a, (a, b), lambda emit, a, b: {ij: (*map(emit.sub, a[ij], b[ij]),) for ij in a})
 
 
 def _scaled(factor: Any, a: Any) -> Any:
     def body(emit: _Emitter, factor: ir.Value, a: Entries) -> Entries:
         return {ij: (emit.mul(factor, re), emit.mul(factor, im)) for ij, (re, im) in a.items()}
 
-    return _lower(a, (types.float64, a), body)
+    return lower(a, (types.float64, a), body)
 
 
 def _register(symbol: Callable[..., Any], left: Any, operation: Any) -> None:

@@ -16,7 +16,7 @@ from thimble_lib.models.graph import ADD, CONSTANT, MULTIPLY, VARIABLE, Graph
 INVERSE, LINEAR, ENTRY = range(CONSTANT + 1, CONSTANT + 4)
 DETERMINANT, LOG_DETERMINANT, FIRST_OF_INVERSE = range(3)  # the entries of an INVERSE
 DENSE = 256  # a constant matrix with more nonzero entries than this may be a block
-LONGEST_FORM = 6
+LONGEST_FORM = 12
 
 Matrix = list[list[int]]
 Form = dict[int, int]

@@ -27,7 +27,11 @@ MILESTONE_GROWTH = 1.25
 MAX_ROUND_SAMPLES = 4_000_000  # a round's results are all in memory at once
 SECONDS_A_WORKER = 0.05  # each round sends every worker its tasks, so rounds lengthen with them
 STATE_BYTES_A_SECOND = 2e7  # each round copies the state, so rounds lengthen as it grows
+PILOT_SILENCE = 0.5  # seconds
 
+SHORT_PILOT = (
+    "Time ran out in the pilot, which may have missed a better contour; raise max_seconds."
+)
 NO_CHAINS = "This method draws independent samples, so chains has no effect: they fill any workers."
 UNCOMPARED = (
     "This is the result that thimble-lib {} saved. The sampler has changed since, so an edit to "
@@ -127,7 +131,7 @@ class _Run:
     def complete(self, workers: Workers) -> Estimate:
         if self.file and self.saved and edited(self.saved.fingerprint, self.fingerprint):
             raise self.file.changed("the model's values are not those that it had")
-        self.sampler.prepare(self.options.seed)
+        self._pilot()
         if self.file:
             opening = self._advanced(self.sampler, {}, 1, workers)
             self.stream = describe(self.sampler, opening)
@@ -156,6 +160,21 @@ class _Run:
         if self.file:
             self.file.save(lambda: self._record(estimate, finished=True))
         return estimate
+
+    def _pilot(self) -> None:
+        """A run that is saved has its whole pilot, which a resumed run must be able to repeat."""
+
+        def permit(attempt: str) -> bool:
+            if not self.file and time.monotonic() > self.deadline:
+                self.notes += (SHORT_PILOT,) * (SHORT_PILOT not in self.notes)
+                return False
+            status.set_description_str(f"The pilot tries {attempt}", refresh=False)
+            status.update()
+            return True
+
+        shown = {"bar_format": "{desc}", "leave": False, "delay": PILOT_SILENCE, "miniters": 1}
+        with tqdm(disable=not self.options.progress, **shown) as status:
+            self.sampler.prepare(self.options.seed, permit)
 
     def _served(self, saved: Record) -> bool:
         """Whether the file has what is asked for. A default length may have been another then."""

@@ -15,6 +15,9 @@ State = dict[str, NDArray[Any]]
 Pool = Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], Iterable[Any]]
 """``pool(task, arguments)`` yields ``task(*a)`` for each ``a``, in order, wherever they ran."""
 
+Permit = Callable[[str], bool]
+"""A pilot tells it what it would try next, and learns whether there is time for that."""
+
 
 class Sampler(ABC):
     """An algorithm whose state after K samples depends only on K and the seed.
@@ -44,7 +47,7 @@ class Sampler(ABC):
         parts = [part for part in vars(self).values() if isinstance(part, Sampler)]
         return any([part.use_chains(count) for part in parts])
 
-    def prepare(self, seed: int) -> None:  # noqa: B027
+    def prepare(self, seed: int, permit: Permit = lambda _: True) -> None:  # noqa: B027
         """Run a pilot, if the algorithm has one. It may set the lengths above."""
 
     @abstractmethod

@@ -29,14 +29,16 @@ class FlowedDomain(Deformation):
     ) -> None:
         n = model.dimension
         self.model, self.domain, self.count = model, domain, count
-        self.step, self.root = time_step * np.linalg.inv(metric), np.linalg.cholesky(metric)
+        self.step = time_step * np.linalg.inv(metric)
         self.metric, self.time_step = metric, time_step
-        self.ceiling = (LEAST_RISE + RISE_PER_VARIABLE * n) / max(count, 1)
-        self.weigh_work = count * model.flow_work() + n**3 / 3 + 8 * n**2 + model.values_work
-        self.slopes_work = self.weigh_work + model.slopes_work + n**3 / 2 + 30 * n**2 + 500
+        self.ceiling = (LEAST_RISE + RISE_PER_VARIABLE * n) / count
+        self._steps = self.step, count, self.ceiling
+        with_jacobian, with_force = model.flow_work()
+        self.weigh_work = count * with_jacobian + n**3 / 4 + 8 * n**2 + model.values_work
+        self.slopes_work = (count + 1) * with_force + model.values_work + 100
 
     def points(self, labels: Real) -> Complex:
-        return self._flow(labels, False)[0]
+        return self.model.flow_force(labels, *self._steps)[0]
 
     def refined(self) -> "FlowedDomain":
         """The same flow in steps half as long."""
@@ -53,29 +55,13 @@ class FlowedDomain(Deformation):
         return labels
 
     def weigh(self, labels: Real) -> Weights:
-        z, log_jacobian, _ = self._flow(labels, False)
+        z, log_jacobian = self.model.flow(labels, *self._steps)
         return weights_of(self.model.values(z), log_jacobian)
 
     def slopes(self, labels: Real) -> Slopes:
-        z, log_jacobian, jacobian = self._flow(labels, True)
-        both = self.model.slopes(z)
-        log_weight, averages = weights_of(self.model.values(z), log_jacobian)
-        force = -(both[:, None, 1:] @ jacobian)[:, 0].real
-        columns = (
-            (jacobian.mT.reshape(-1, len(self.root)) @ self.root)
-            .reshape(jacobian.shape)
-            .view(float)
-        )
-        return Slopes(
-            finite_or_nothing(log_weight),
-            both[:, 0].real.copy(),
-            force,
-            columns @ columns.mT,
-            averages,
-        )
-
-    def _flow(self, labels: Real, tangents: bool) -> tuple[Complex, Complex, Complex]:
-        return self.model.flow(labels, self.step, self.count, self.ceiling, tangents)
+        z, force = self.model.flow_force(labels, *self._steps)
+        height = self.model.action(z).real
+        return Slopes(finite_or_nothing(-height), height, force)
 
 
 def equalising_metric(model: Integrand, points: Real, widths: Real) -> Real:

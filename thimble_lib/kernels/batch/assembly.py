@@ -8,20 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thimble_lib._types import Complex
-from thimble_lib.models.graph import ADD, CONSTANT, INVERT, MULTIPLY, VARIABLE
+from thimble_lib.models.graph import ADD, CONSTANT, INVERT, LOG, MULTIPLY, VARIABLE
 from thimble_lib.models.matrix_graph import ENTRY, FIRST_OF_INVERSE, INVERSE, LINEAR, MatrixGraph
 
-MULTIPLY_ADD, SCALE, SCALE_ADD = range(ENTRY + 1, ENTRY + 4)
-ONE, DISCARD, FIRST_VARIABLE = range(3)  # registers
-FUNCTION_WORK = 60  # of exp or log, in units of one multiply-add
+SUM = ENTRY + 1
+ZERO, ONE, DISCARD, FIRST_VARIABLE = range(4)  # registers
+MAX_TERMS = 32  # of one sum, whose operands must all be kept until it is done
+LOG_WORK, FUNCTION_WORK = 60, 12  # in units of one multiply-add
 
 
 class Code(NamedTuple):
     """What the kernel runs.
 
     Attributes:
-        instructions: Rows of an operation, its target and three arguments.
-        lists: The registers of the blocks' operands and results.
+        instructions: Rows of an operation, its target and five arguments. Those of a sum are its
+            place in ``lists``, that in ``constants``, and its numbers of plain terms, of products
+            and of terms with a constant factor.
+        lists: The registers of the operands of sums and blocks, and of the blocks' results.
         constants: The numbers that the instructions and blocks name.
         outputs: The registers of the results.
         split: The first instruction that depends on the tangent vector.
@@ -29,21 +32,36 @@ class Code(NamedTuple):
         registers: How many there are.
     """
 
-    instructions: NDArray[np.int32]
-    lists: NDArray[np.int32]
+    instructions: NDArray[np.uint32]
+    lists: NDArray[np.uint32]
     constants: Complex
-    outputs: NDArray[np.int32]
+    outputs: NDArray[np.uint32]
     split: int
     scratch: int
     registers: int
 
     def work(self, start: int = 0, stop: int | None = None) -> float:
         """The rough cost of some instructions, in multiply-adds."""
-        operation, target, _, b, c = self.instructions[start:stop].T.astype(float)
-        kinds = [operation == INVERSE, operation == LINEAR, operation == INVERT]
-        kinds.append((operation > INVERT) & (operation < VARIABLE))
-        costs = [b**3 + 8 * b**2 + FUNCTION_WORK, target * c, 4, FUNCTION_WORK]
-        return float(np.select(kinds, costs, 1).sum())
+        operation, target, _, b, c, products, scaled = self.instructions[start:stop].T.astype(float)
+        costs = {
+            SUM: np.maximum(c - 1, 0) + products + scaled,
+            INVERSE: b**3 + 8 * b**2 + LOG_WORK,
+            LINEAR: target * c,
+            INVERT: 4,
+            LOG: LOG_WORK,
+        }
+        kinds = [operation == kind for kind in costs]
+        return float(np.select(kinds, [*costs.values()], FUNCTION_WORK).sum())
+
+
+class _Step(NamedTuple):
+    """The operands of a sum are ``plain`` terms, then pairs, then one for each of ``factors``."""
+
+    node: int
+    operation: int
+    used: tuple[int, ...]
+    plain: int = 0
+    factors: tuple[complex, ...] = ()
 
 
 def assemble(graph: MatrixGraph, outputs: Sequence[int], vector: Sequence[int] = ()) -> Code:
@@ -56,10 +74,11 @@ def assemble(graph: MatrixGraph, outputs: Sequence[int], vector: Sequence[int] =
     steps = _fused(graph, order, outputs, late)
 
     inputs = [*range(graph.dimension), *vector]
-    place = {graph.one: ONE} | {node: FIRST_VARIABLE + k for k, node in enumerate(inputs)}
+    place = {graph.zero: ZERO, graph.one: ONE}
+    place |= {node: FIRST_VARIABLE + k for k, node in enumerate(inputs)}
     kept = {*place, *outputs}
-    kept |= {k for node, _, used, _ in steps if node in late for k in used if k not in late}
-    last = {operand: k for k, (_, _, used, _) in enumerate(steps) for operand in used}
+    kept |= {k for step in steps if step.node in late for k in step.used if k not in late}
+    last = {operand: k for k, step in enumerate(steps) for operand in step.used}
     entries: dict[int, dict[int, int]] = {}
     for node in order:
         if graph.nodes[node][0] == ENTRY:
@@ -76,7 +95,7 @@ def assemble(graph: MatrixGraph, outputs: Sequence[int], vector: Sequence[int] =
         place[node], count = (free.pop(), count) if free else (count, count + 1)
         return place[node]
 
-    for k, (node, operation, used, factor) in enumerate(steps):
+    for k, (node, operation, used, plain, factors) in enumerate(steps):
         sources = [place[operand] for operand in used]
         spent = [
             place[each] for each in dict.fromkeys(used) if last[each] == k and each not in kept
@@ -86,25 +105,28 @@ def assemble(graph: MatrixGraph, outputs: Sequence[int], vector: Sequence[int] =
             if operation == INVERSE:
                 results, largest = FIRST_OF_INVERSE + size**2, max(largest, size)
                 whole = max(entries[node]) >= FIRST_OF_INVERSE
-                rows.append((INVERSE, whole, len(lists), size, 0))
+                rows.append((INVERSE, whole, len(lists), size, 0, 0, 0))
             else:
                 results = len(graph.matrices[size])
-                rows.append((LINEAR, results, len(lists), len(constants), len(used)))
+                rows.append((LINEAR, results, len(lists), len(constants), len(used), 0, 0))
                 constants.extend(graph.matrices[size].flat)
             lists += [*sources, *(register(entries[node].get(j)) for j in range(results))]
             free += spent
+        elif operation == SUM:
+            free += spent
+            counts = plain, (len(used) - plain - len(factors)) // 2, len(factors)
+            rows.append((SUM, register(node), len(lists), len(constants), *counts))
+            lists += sources
+            constants += factors
         else:
             free += spent
-            if operation in (SCALE, SCALE_ADD):
-                sources.insert(1, len(constants))
-                constants.append(factor)
-            rows.append((operation, register(node), *sources, *[0] * (3 - len(sources))))
+            rows.append((operation, register(node), *sources, 0, 0, 0, 0))
         split += node not in late
     return Code(
-        np.array(rows, dtype=np.int32).reshape(-1, 5),
-        np.array(lists, dtype=np.int32),
+        np.array(rows, dtype=np.uint32).reshape(-1, 7),
+        np.array(lists, dtype=np.uint32),
         np.array(constants, dtype=complex),
-        np.array([place[node] for node in outputs], dtype=np.int32),
+        np.array([place[node] for node in outputs], dtype=np.uint32),
         split,
         count,
         count + inversion_room(largest),
@@ -112,42 +134,48 @@ def assemble(graph: MatrixGraph, outputs: Sequence[int], vector: Sequence[int] =
 
 
 def inversion_room(size: int) -> int:
-    """The registers for a matrix, its pivots' rows, its determinant and a scale."""
-    return size**2 + size + 3
+    """The registers for a matrix, its determinant in two parts, and its pivots' rows."""
+    return size**2 + size + 2
 
 
 def _fused(
     graph: MatrixGraph, order: list[int], outputs: Sequence[int], late: set[int]
-) -> list[tuple[int, int, tuple[int, ...], complex]]:
-    """Each node that needs a register, with its operation, its operands and its constant."""
+) -> list[_Step]:
+    """The nodes that need a register. A sum takes in the sums and products that only it uses."""
     nodes = graph.nodes
     uses = Counter([*outputs, *(operand for node in order for operand in graph.operands(node))])
 
     def is_constant(node: int) -> bool:
         return nodes[node][0] == CONSTANT
 
-    def product(node: int) -> tuple[int, tuple[int, ...], complex]:
-        if is_constant(node):
-            return SCALE, (graph.one,), nodes[node][1]
-        a, b = sorted(nodes[node][1:], key=is_constant)
-        return (SCALE, (a,), nodes[b][1]) if is_constant(b) else (MULTIPLY, (a, b), 0)
+    def as_sum(root: int) -> _Step:
+        pairs, scaled, factors, plain, waiting = list[int](), [], [], [], [root]
+        for node in waiting:
+            kind, a, b = nodes[node]
+            own = node == root or (uses[node] == 1 and (node in late) == (root in late))
+            if kind == ADD and own and len(waiting) < 2 * MAX_TERMS - 1:
+                waiting += [a, b]
+            elif kind == CONSTANT:
+                scaled.append(graph.one)
+                factors.append(a)
+            elif kind != MULTIPLY or not own:
+                plain.append(node)
+            elif is_constant(a) or is_constant(b):
+                a, b = sorted((a, b), key=is_constant)
+                scaled.append(a)
+                factors.append(nodes[b][1])
+            else:
+                pairs += [a, b]
+        return _Step(root, SUM, (*plain, *pairs, *scaled), len(plain), tuple(factors))
 
     needed, steps = set(outputs), []
     for node in reversed(order):
-        operation, used, factor = nodes[node][0], graph.operands(node), 0j
-        if node not in needed or operation == VARIABLE or node == graph.one:
+        operation = nodes[node][0]
+        if node not in needed or operation == VARIABLE or node in (graph.zero, graph.one):
             continue
-        if operation in (MULTIPLY, CONSTANT):
-            operation, used, factor = product(node)
-        elif operation == ADD:
-            for term, other in (used[::-1], used):
-                alone = uses[term] == 1 and (term in late) == (node in late)
-                if is_constant(term) or (nodes[term][0] == MULTIPLY and alone):
-                    kind, factors, factor = product(term)
-                    operation = SCALE_ADD if kind == SCALE else MULTIPLY_ADD
-                    used = (*factors, other)
-                    break
-        needed.update(used)
+        fusing = operation in (ADD, MULTIPLY, CONSTANT)
+        step = as_sum(node) if fusing else _Step(node, operation, graph.operands(node))
+        needed.update(step.used)
         if operation != ENTRY:
-            steps.append((node, operation, used, factor))
+            steps.append(step)
     return steps[::-1]

@@ -17,7 +17,6 @@ from thimble_lib.samplers.populations.wells import Unusable
 
 KEPT_SHARE = 0.8  # the effective sample size after one reweighting
 MAX_TEMPERATURES = 400
-TARGET_ACCEPTANCE = 0.7
 
 
 class Stage(NamedTuple):
@@ -60,14 +59,9 @@ def anneal(
         for _ in range(moves):
             acceptance = mover.move(here, *stages[-1], rng)
             if not schedule:
-                size = tuned(size, acceptance)
+                size = mover.tuned(size, acceptance)
                 stages[-1] = stages[-1]._replace(size=size)
     return Annealed(here, log_masses, stages)
-
-
-def tuned(size: float, acceptance: float) -> float:
-    """The size of the next move."""
-    return min(1.5, size * float(np.exp(1.5 * (acceptance - TARGET_ACCEPTANCE))))
 
 
 def measure(mover: Mover, annealed: Annealed, rng: np.random.Generator, sweeps: int) -> Weights:

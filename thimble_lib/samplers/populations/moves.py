@@ -1,8 +1,7 @@
 """Markov moves of a whole population, for the density q^(1−β) |weight|^β.
 
-A flat contour takes HMC (Duane, Kennedy, Pendleton and Roweth 1987). A curved one takes the
-Metropolis-adjusted Langevin algorithm (MALA) in its own metric, since the flow stretches some
-labels far more than others. That force leaves out the Jacobian, and the Metropolis test puts it in.
+The move is HMC (Duane, Kennedy, Pendleton and Roweth 1987). On a curved contour the force leaves
+out the Jacobian, which is found once, at the end, for the Metropolis test.
 """
 
 from typing import Any, NamedTuple
@@ -10,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from thimble_lib._types import Real
-from thimble_lib.contours.deformation import Deformation, Slopes
+from thimble_lib.contours.deformation import Deformation, Slopes, finite_or_nothing
 from thimble_lib.samplers.hmc import step_factors
 from thimble_lib.samplers.populations.mixture import Mixture
 
-LEAPFROG_STEPS = 6
+LEAPFROG_STEPS, ACCEPTANCE = (6, 10), (0.7, 0.6)  # on a flat contour, and on a curved one
 MAX_JUMPS = 8
 
 
@@ -67,15 +66,20 @@ class Mover:
         self.jumps = np.empty((0, 0)) if jumps is None else np.vstack([jumps, -jumps])
         self.attempts = min(len(self.jumps) // 2, 2 if contour.curved else MAX_JUMPS)
         self.precision, self.frame = reference.main.precision(), None
-        if reference.main.factor is not None and not contour.curved:
+        if reference.main.factor is not None:
             self.frame = np.linalg.inv(np.linalg.cholesky(self.precision))
+        self.steps, self.acceptance = LEAPFROG_STEPS[contour.curved], ACCEPTANCE[contour.curved]
         each = contour.slopes_work + reference.work / 2 + 20 * len(self.precision)
-        self.work = each * (self.attempts + (1 if contour.curved else LEAPFROG_STEPS))
+        self.work = each * (self.attempts + self.steps)
+        self.work += contour.curved * contour.weigh_work * (self.attempts + 1)
 
     def at(self, x: Real, beta: float = 0.0) -> Population:
         """The population with these labels. At β = 1 the reference density is not needed."""
-        slopes = self.reference.slopes(x) if beta < 1 else (np.zeros(len(x)), np.zeros((len(x), 0)))
-        return Population(x, self.contour.slopes(x), *slopes)
+        return self._with_jacobian(self._slopes(x, beta))
+
+    def tuned(self, size: float, acceptance: float) -> float:
+        """The size of the next move."""
+        return min(1.5, size * float(np.exp(1.5 * (acceptance - self.acceptance))))
 
     def scales(self, here: Population, beta: float) -> Real:
         """The local width along each axis of the frame, from the typical force."""
@@ -90,10 +94,7 @@ class Mover:
     ) -> float:
         """Move every point once, in place, and return the share of moves that were accepted."""
         sizes, noise = size * step_factors(rng, len(here.x)), rng.standard_normal(here.x.shape)
-        if self.contour.curved:
-            there, log_odds = self._langevin(here, beta, sizes, noise)
-        else:
-            there, log_odds = self._hamiltonian(here, beta, sizes * scales, noise)
+        there, log_odds = self._hamiltonian(here, beta, sizes * scales, noise)
         acceptance = _metropolis(here, there, beta, log_odds, rng)
         for _ in range(self.attempts):
             there = self.at(here.x + rng.choice(self.jumps, len(noise)), beta)
@@ -108,33 +109,23 @@ class Mover:
             return sizes * (force if self.frame is None else force @ self.frame.T)
 
         momentum = noise + kick(here) / 2
-        for step in range(LEAPFROG_STEPS):
+        for step in range(self.steps):
             move = sizes * momentum
-            here = self.at(here.x + (move if self.frame is None else move @ self.frame), beta)
-            momentum += kick(here) * (1 if step < LEAPFROG_STEPS - 1 else 0.5)
-        return here, (np.vecdot(noise, noise) - np.vecdot(momentum, momentum)) / 2
+            here = self._slopes(here.x + (move if self.frame is None else move @ self.frame), beta)
+            momentum += kick(here) * (1 if step < self.steps - 1 else 0.5)
+        cooling = (np.vecdot(noise, noise) - np.vecdot(momentum, momentum)) / 2
+        return self._with_jacobian(here), cooling
 
-    def _langevin(
-        self, here: Population, beta: float, sizes: Real, noise: Real
-    ) -> tuple[Population, Real]:
-        """δx = G⁻¹ (ε² force / 2 + ε L ξ), where G = L Lᵀ is the metric."""
+    def _slopes(self, x: Real, beta: float) -> Population:
+        slopes = self.reference.slopes(x) if beta < 1 else (np.zeros(len(x)), np.zeros((len(x), 0)))
+        return Population(x, self.contour.slopes(x), *slopes)
 
-        def geometry(population: Population) -> tuple[Real, Real, Real]:
-            assert population.target.metric is not None
-            metric = beta * population.target.metric + (1 - beta) * self.precision
-            metric[~np.isfinite(metric).all(axis=(1, 2))] = self.precision
-            diagonal = np.einsum("kii->ki", metric)
-            diagonal += 1e-10 * diagonal + 1e-6 * self.precision.diagonal()
-            factor: Any = np.linalg.cholesky(metric)
-            pull = sizes / 2 * _forward(factor, population.force(beta))
-            return factor, pull, np.log(np.einsum("kii->ki", factor)).sum(axis=1)
-
-        factor, pull, volume = geometry(here)
-        move = sizes * _forward(factor.mT[:, ::-1, ::-1], (pull + noise)[:, ::-1])[:, ::-1]
-        there = self.at(here.x + move, beta)
-        factor, pull, new_volume = geometry(there)
-        echo = (move[:, None] @ factor)[:, 0] / sizes + pull
-        return there, (np.vecdot(noise, noise) - np.vecdot(echo, echo)) / 2 + new_volume - volume
+    def _with_jacobian(self, here: Population) -> Population:
+        if not self.contour.curved:
+            return here
+        log_weight, averages = self.contour.weigh(here.x)
+        target = here.target._replace(log_weight=finite_or_nothing(log_weight), averages=averages)
+        return here._replace(target=target)
 
 
 def _metropolis(
@@ -147,13 +138,3 @@ def _metropolis(
         there = there._replace(reference_force=here.reference_force)
     here.adopt(there, accepted)
     return float(accepted.mean())
-
-
-def _forward(lower: Real, vectors: Real) -> Real:
-    """Solve many triangular systems, which NumPy has no routine for."""
-    solution = np.empty(vectors.shape)
-    for i in range(vectors.shape[1]):
-        solution[:, i] = (vectors[:, i] - np.vecdot(lower[:, i, :i], solution[:, :i])) / lower[
-            :, i, i
-        ]
-    return solution

@@ -1,8 +1,8 @@
 """The pilot: explore each contour that may be worth it, and choose by error for the work done.
 
 Z is the same on every contour, so their variances can be compared even where the average phase is
-lost in noise. Work is counted in multiply-adds. The clock plays no part, and one seed gives one
-choice.
+lost in noise. Work is counted in multiply-adds. The clock plays no part unless a run's time is
+up, so one seed gives one choice.
 """
 
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ from thimble_lib.contours.flat import Shifted
 from thimble_lib.contours.flowed.domain import FlowedDomain, equalising_metric
 from thimble_lib.contours.integrand import Integrand
 from thimble_lib.errors import InputError
+from thimble_lib.samplers.base import Permit
 from thimble_lib.samplers.populations import planes
 from thimble_lib.samplers.populations.plan import MAX_DIRECT_FLOW, MAX_SCATTER, Explored, explore
 from thimble_lib.samplers.populations.wells import Unusable, descend, distinct, minima, scattered
@@ -27,6 +28,8 @@ FLOW_PHASE = 0.3  # a longer flow would lose more in its weights than it gained
 PLANE_GAIN, FLOW_GAIN = 1.2, 2.0  # what a more deformed contour must save
 FLOW_STEPS = 1, 2, 3, 4, 6, 9
 TIME_STEP = 0.5
+METRIC_REACH = 3.0  # in widths: about as far as a flowed manifold's weight goes
+HOPELESS = 30  # Re S on a plane falls this far below that at every point of stationary phase
 FLOW_WORK, MAX_FLOW_WORK = 1e5, 1e7  # of one point, where there is a choice and where there is none
 CHEAP = 2e6  # for one independent sample of Z. A flow's pilot would cost more than it could save
 MAX_PULL = 4.0
@@ -49,18 +52,23 @@ class Choice:
     witnesses: list[tuple[str, Tally]]
 
 
-def choose(model: Integrand, domain: Domain, method: str, rng: np.random.Generator) -> Choice:
-    """The best contour that ``method`` allows: auto, reweighting, contour or flow."""
+def choose(
+    model: Integrand, domain: Domain, method: str, rng: np.random.Generator, permit: Permit
+) -> Choice:
+    """The best contour that ``method`` allows: auto, reweighting, contour or flow.
+
+    Without a permit no further contour is tried, once there is one that the method allows.
+    """
     try:
-        pilot = _Pilot(model, domain, rng)
+        pilot = _Pilot(model, domain, rng, permit)
         if not domain.oscillatory:
-            pilot.add(explore(Shifted(model, pilot.domain), pilot.starts, rng))
+            pilot.tried.append(explore(Shifted(model, pilot.domain), pilot.starts, rng))
     except Unusable as error:
         raise InputError(f"{error} on the real domain") from None
     free = method == "auto" and domain.closed and model.compiled
     if method == "contour" or (free and pilot.phase < GOOD_PHASE):
         with suppress(Unusable):
-            pilot.try_planes()
+            pilot.try_planes(needed=method == "contour")
     flat = len(pilot.tried)
     if method == "flow" or (free and pilot.phase < GOOD_PHASE):
         with suppress(Unusable):
@@ -83,8 +91,11 @@ def choose(model: Integrand, domain: Domain, method: str, rng: np.random.Generat
 
 
 class _Pilot:
-    def __init__(self, model: Integrand, domain: Domain, rng: np.random.Generator) -> None:
-        self.model, self.rng, self.tried = model, rng, list[Explored]()
+    def __init__(
+        self, model: Integrand, domain: Domain, rng: np.random.Generator, permit: Permit
+    ) -> None:
+        self.model, self.rng, self.permit = model, rng, permit
+        self.tried = list[Explored]()
         self.count = 1024 if model.dimension <= 4 else 256 if model.dimension <= 16 else 64
         self.domain = domain
         lowest = self._anchors()[0]
@@ -120,14 +131,18 @@ class _Pilot:
 
     def _main_anchor(self) -> Real:
         """The point of stationary phase that adds most to the integral."""
-        nudges, anchors = np.diag(self.domain.widths / 2), self.starts[:16]
-        gradient = self.model.gradient
-        sizes = [np.abs(gradient(x + nudges) - gradient(x - nudges)).max(axis=1) for x in anchors]
-        heights = self.model.action(anchors).real + np.log(sizes).sum(axis=1) / 2
+        anchors, widths = self.starts[:16], self.domain.widths
+        both, nudges, gradient = (
+            self.model.slopes(anchors),
+            np.diag(widths / 2),
+            self.model.gradient,
+        )
+        bends = np.array([gradient(x + nudges) - gradient(x - nudges) for x in anchors]) * widths
+        rates = np.linalg.svd(np.nan_to_num(bends, posinf=0, neginf=0), compute_uv=False)
+        # Where the phase is not quite stationary, a flow raises Re S by about the slope squared.
+        rise = np.sum(np.abs(both[:, 1:].imag * widths) ** 2, axis=1) / 2
+        heights = both[:, 0].real + rise + np.log1p(rates**2).sum(axis=1) / 4
         return anchors[np.argmin(np.nan_to_num(heights, nan=np.inf))]
-
-    def add(self, explored: Explored) -> None:
-        self.tried.append(explored)
 
     def centre(self) -> tuple[Complex, complex]:
         found = (centre_of(*each.trial) for each in self.tried)
@@ -156,29 +171,37 @@ class _Pilot:
 
         return min(allowed, key=cost)
 
-    def try_planes(self) -> None:
+    def try_planes(self, needed: bool) -> None:
         periodic, rng = self.domain.periods.any(), self.rng
         if self.domain.oscillatory:
             tilted = None if periodic else planes.first_tilt(self.model, self.domain, rng)
             if tilted is None:
                 return
             feet = tilted.labels_above(self.starts[:64])
-            self.add(explore(tilted, np.vstack([feet, scattered(tilted.domain, rng, 64)]), rng))
+            labels = np.vstack([feet, scattered(tilted.domain, rng, 64)])
+            floor = self.model.action(self.starts).real.min() - HOPELESS
+            if not needed and minima(tilted, labels)[1].min() < floor:
+                return
+            self.tried.append(explore(tilted, labels, rng))
         start = self.tried[0]
         learners = [planes.learn_shift] * (not self.domain.oscillatory)
         for learn in (*learners, *[planes.learn_tilt] * (not periodic)):
             if len(self.tried) > 1 and self.phase > GOOD_PHASE:
                 break
+            if not self.permit("a plane"):
+                break
             if found := learn(start, rng):
                 contour, x = found
                 starts = [x[:32], scattered(contour.domain, rng, self.count)]
                 starts.append(contour.labels_above(self.starts[: self.count]))
-                self.add(explore(contour, np.vstack(starts), rng))
+                self.tried.append(explore(contour, np.vstack(starts), rng))
 
     def try_flows(self, needed: bool) -> None:
         """Ever longer flows, until one gains nothing or disagrees with those before it on Z."""
         before, last = None if self.domain.oscillatory else self.tried[0], np.inf
-        for contour in self._flows(needed):
+        for k, contour in enumerate(self._flows(needed)):
+            if not self.permit(f"a flow of {contour.count} steps") and (k or not needed):
+                return
             known = [self.starts[:32], *([before.wells[:32]] if before else [])]
             near = self._near_anchors(self.count // 4, 2)
             for _ in range(4):
@@ -186,12 +209,14 @@ class _Pilot:
                 if not contour.overshoots(wells := distinct(ends, heights, self.domain)):
                     break
                 contour = contour.refined()
+            if contour.weigh_work > MAX_FLOW_WORK and (k or not needed):
+                return
             explored = explore(contour, wells, self.rng, before)
             if before and not explored.log_masses.std() < MAX_SCATTER:
                 return
             if not contour.clear_of_singularities(planes.probes_of(explored, self.rng)):
                 return
-            self.add(explored)
+            self.tried.append(explored)
             own, others = self.tally(explored), [self.tally(each) for each in self.tried[:-1]]
             if any(other.sound and own.pull_on_z(other) > MAX_PULL for other in others):
                 self.tried.pop()
@@ -217,7 +242,7 @@ class _Pilot:
                 )
             return
         if self.domain.oscillatory:
-            points = self._main_anchor() + 1.4 * widths * self.rng.standard_normal((32, n))
+            points = self._main_anchor() + METRIC_REACH * widths * self.rng.normal(size=(64, n))
         else:
             points = self.tried[0].points[:32]
         metric = equalising_metric(model, points, widths)

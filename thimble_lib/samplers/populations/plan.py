@@ -24,6 +24,8 @@ from thimble_lib.samplers.populations.wells import around, minima, wells_of
 POPULATIONS = 8
 MAX_WORK = 2e8  # of one population
 LEAST_SIZE = 16  # of a population whose schedule is fixed
+# At each temperature. With fewer, a flowed manifold's lesser thimbles get rare and heavy weights.
+LEAST_MOVES = 1, 4  # flat, and curved
 TARGET_VARIANCE = 0.1  # of its log weight
 BROAD_SHARE = 0.03
 TRIAL_WORK = 2e8
@@ -31,6 +33,7 @@ GOOD_SHARE = 0.1  # with this effective sample size, annealing is not tried
 LEAST_EFFECTIVE = 150
 LEAST_TAIL = 4, 20  # the samples on which the variance of the weights rests: flat, and curved
 WIDENING = 1.1, 1.6  # of the fit, where annealing starts from it: flat, and curved
+MOVES_A_POINT = 2, 5  # for an independent one: flat, and curved
 MAX_DIRECT_FLOW = 8  # variables
 MAX_SCATTER = 1.0  # of the populations' log ∫ |weight|
 MEASURED_WELLS = 16
@@ -142,21 +145,16 @@ def explore(
     if len(local) == len(wells) and (len(wells) > 1 or contour.curved or n > 16):
         wide = wide.joined(Mixture.of(local, np.ones(len(local))), 0.2 if before else 0.5)
 
-    size, moves = (
-        48 if contour.curved else 128 if n <= 32 else 64,
-        int(np.clip(n // 4, 2, 8)) if contour.curved else 1,
-    )
+    size = 48 if contour.curved else 128 if n <= 32 else 64
     jumps = None
     if len(wells) > most:
         jumps = contour.domain.wrapped(wells[1 : 8 * n] - wells[0])
         jumps = jumps[np.argsort(np.abs(jumps / contour.domain.widths).sum(axis=1))[:n]]
-    for effort in (1, 4):
-        first = anneal(Mover(contour, wide, jumps), rng, (POPULATIONS, size), moves * effort)
+    for moves in (1, 4):
+        first = anneal(Mover(contour, wide, jumps), rng, (POPULATIONS, size), moves)
         if first.log_masses.std() < MAX_SCATTER:
             break
-    x, fitted, shape = _fit(
-        Plan(contour, wide, moves=moves * effort, jumps=jumps), first, local, rng
-    )
+    x, fitted, shape = _fit(Plan(contour, wide, moves=moves, jumps=jumps), first, local, rng)
 
     # A well that the fit misses would have a far larger weight than those that the points lead to.
     reached = minima(contour, x[:: len(x) // 32])[0]
@@ -173,11 +171,11 @@ def explore(
         fitted = fitted.joined(extra, 0.02)
 
     if covered := left_out < MAX_LEFT_OUT:
-        plan, trial, x = _from_fit(contour, fitted, broad, shape, x, moves, rng)
+        plan, trial, x = _from_fit(contour, fitted, broad, shape, x, rng)
     else:
         core = Mixture.of([replace(broad.main, freedom=4 + 4 * n)], [1])
         plan, trial = (
-            _scheduled(Plan(contour, core.joined(wide, 0.1), moves=moves, jumps=jumps), rng),
+            _scheduled(Plan(contour, core.joined(wide, 0.1), jumps=jumps), rng),
             None,
         )
     small = replace(plan, size=min(plan.size, 64))
@@ -222,7 +220,7 @@ def _scheduled(plan: Plan, rng: np.random.Generator) -> Plan:
         variance = float(np.nan_to_num(found.log_masses.var(ddof=1), nan=1e9))
         return variance, replace(plan, schedule=found.schedule, moves=moves, size=size)
 
-    variance, best = tried(plan.moves, LEAST_SIZE * (1 + plan.contour.curved))
+    variance, best = tried(LEAST_MOVES[plan.contour.curved], LEAST_SIZE)
     while variance > 6 * TARGET_VARIANCE and 4 * best.work < MAX_WORK:
         options = tried(3 * best.moves, best.size), tried(best.moves, 3 * best.size)
         variance, best = min(options, key=lambda option: option[0])
@@ -276,7 +274,6 @@ def _from_fit(
     broad: Mixture,
     shape: Shape,
     points: Real,
-    moves: int,
     rng: np.random.Generator,
 ) -> tuple[Plan, Weights | None, Real]:
     """Importance sampling, refitted to its own draws, or else annealing from that density."""
@@ -314,9 +311,8 @@ def _from_fit(
     # Annealing narrows a density reliably, but widens one only through rare and heavy points.
     parts = [replace(c, widths=c.widths * WIDENING[contour.curved]) for c in fitted.components]
     wider = Mixture.of(parts, fitted.shares).joined(broad, BROAD_SHARE)
-    annealed = _scheduled(Plan(contour, wider, moves=min(moves, 3)), rng)
-    # A move of a flat contour's chain gives about half of an independent point, and MALA fewer.
-    cost = annealed.work / annealed.points * (x.shape[1] if contour.curved else 2)
+    annealed = _scheduled(Plan(contour, wider), rng)
+    cost = annealed.work / annealed.points * MOVES_A_POINT[contour.curved]
     if light and share * count > LEAST_EFFECTIVE and plan.work / share < cost:
         return plan, trial, points
     return annealed, None, points

@@ -16,7 +16,7 @@ from thimble_lib.contours.integrand import Integrand
 from thimble_lib.contours.path_optimisation import OUTLIER, improved, whitened
 from thimble_lib.contours.plane import Plane, confines
 from thimble_lib.errors import InputError
-from thimble_lib.samplers.populations.annealing import effective_share, resampled, tuned
+from thimble_lib.samplers.populations.annealing import effective_share, resampled
 from thimble_lib.samplers.populations.mixture import Component, Mixture
 from thimble_lib.samplers.populations.moves import Mover
 from thimble_lib.samplers.populations.plan import Explored
@@ -139,7 +139,7 @@ def _follower(rng: np.random.Generator) -> Callable[[Deformation, Real], Real]:
         shape = Component(contour.domain.periods, x.mean(axis=0), widths, 2)
         mover = Mover(contour, Mixture.of([shape], [1]))
         here, size = mover.at(x, 1), size or 0.7 * x.shape[1] ** -0.2
-        size = tuned(size, mover.move(here, 1, size, mover.scales(here, 1), rng))
+        size = mover.tuned(size, mover.move(here, 1, size, mover.scales(here, 1), rng))
         return here.x
 
     return follow

@@ -11,7 +11,7 @@ from thimble_lib._types import Complex
 from thimble_lib.contours.domain import Domain
 from thimble_lib.contours.integrand import Integrand
 from thimble_lib.errors import InputError
-from thimble_lib.samplers.base import Pool, Sampler, State, random_stream
+from thimble_lib.samplers.base import Permit, Pool, Sampler, State, random_stream
 from thimble_lib.samplers.populations.pilot import choose
 from thimble_lib.samplers.populations.plan import MAX_SCATTER, Plan
 from thimble_lib.stats.estimate import Estimate
@@ -41,6 +41,7 @@ class WholeIntegral(Sampler):
     """
 
     most_samples = 10**11
+    revision = 2
 
     def __init__(
         self, model: Integrand, domain: Domain, method: str, names: list[str], notes: list[str]
@@ -64,11 +65,11 @@ class WholeIntegral(Sampler):
         self.model, self.domain, self.method = model, domain, method
         self.names, self.notes, self.seed = names, notes, -1
 
-    def prepare(self, seed: int) -> None:
+    def prepare(self, seed: int, permit: Permit = lambda _: True) -> None:
         if seed == self.seed:
             return
         with np.errstate(all="ignore"):
-            choice = choose(self.model, self.domain, self.method, random_stream(seed, 3))
+            choice = choose(self.model, self.domain, self.method, random_stream(seed, 3), permit)
         self.seed = seed
         self.centre, self.turn, self.witnesses = choice.centre, choice.turn, choice.witnesses
         self.log_masses, self.wells = choice.chosen.log_masses, len(choice.chosen.wells)
