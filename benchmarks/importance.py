@@ -4,7 +4,8 @@ A point is $(N, \tilde m, \tilde\mu)$. Each run of `importance` is one call on t
 is reliable to 2%, warm-up included. The pull is its distance from the exact value in standard
 errors. A cost is the squared relative error of the real part times the CPU time. We quote it as the
 CPU time to 2%, which is less than the run took if the verdict needed more samples than that. Each
-cost rests on one run, so a ratio is good to about a third. The release is commit 1a2f908.
+cost rests on one run, so a ratio is good to about a third, and is only a rough guide where the
+release's run is not reliable. The release is commit 1a2f908.
 Its verdict can need far more than 2% does, and a longer run spreads its warm-up more thinly. So to
 compare costs with it, we run on until our real part is about as precise as its own.
 
@@ -15,8 +16,9 @@ which favours reweighting.
 
 A step and a Jacobian are timed at $\tilde m^2 = 8N$, on points from warmed-up chains, with a step
 of 0.1. A trajectory is some 5 to 40 steps and one Jacobian. A first compilation is the CPU time of
-a very short call with an empty cache, less that of the same call in a second process. The release
-compiles `importance` for each $N$, and we compile its chains once for all.
+a very short call with an empty cache, less that of the same call in a second process; for `crude`
+it is the best of three. The release compiles `importance` for each $N$, and we compile its chains
+once for all.
 """
 
 import json
@@ -80,9 +82,11 @@ class Version(NamedTuple):
         """At N = 4, in a cache of its own."""
         samples = 8 if method == "crude" else self.first_chain
         call = {"size": 4, "mass": 7, "method": method, "samples": samples, "workers": 1}
-        version = self if method == "importance" else self._replace(cache=self.cache / method)
-        first, second = (version.run(call)[0]["cpu"] for _ in range(2))
-        return first - second
+        caches = (
+            [self.cache / f"crude-{k}" for k in range(3)] if method == "crude" else [self.cache]
+        )
+        first = min(self._replace(cache=cache).run(call)[0]["cpu"] for cache in caches)
+        return first - self._replace(cache=caches[0]).run(call)[0]["cpu"]
 
     def outcome(self, point: Point, **until: float) -> dict[str, Any]:
         """One run of `importance`. A short call comes first, to load the kernels."""

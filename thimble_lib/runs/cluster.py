@@ -16,6 +16,7 @@ CONNECT_SECONDS = 5.0
 PATIENCE_SECONDS = 20.0  # with a scheduler that has no workers, or has fallen silent
 POLL_SECONDS = 1.0
 TASKS_A_THREAD = 4  # in a round: enough to even out the load. Further work shares these tasks.
+LEAST_TASKS = 32  # with few threads, the wait for the last task costs more than so many tasks do
 
 
 class ClusterPool:
@@ -38,7 +39,7 @@ class ClusterPool:
             packed = cloudpickle.dumps(task)
         except (TypeError, pickle.PicklingError) as error:
             raise InputError(f"the model cannot be sent to the workers: {error}") from None
-        count = min(len(arguments), TASKS_A_THREAD * self.slots()) or len(arguments)
+        count = min(len(arguments), max(TASKS_A_THREAD * self.slots(), LEAST_TASKS))
         ends = [len(arguments) * k // count for k in range(count + 1)]
         parts = [pickled(arguments[start:stop]) for start, stop in pairwise(ends)]
         with self._translated_errors():
