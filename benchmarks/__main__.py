@@ -40,7 +40,7 @@ come the trials of the error bars, long runs and clusters, and last the kernels.
 an idle machine. `make benchmarks TOPICS="importance whole"` does some of it. Unless a section says
 otherwise, the model is the random matrix model at $N_f = 2$ and $\\tilde\\mu = 2$, the seed is 0,
 and the kernels are already compiled. Times belong to the machine named under each table; ratios
-travel better. A topic with no section here has not yet been run on an idle machine.
+travel better.
 """
 
 

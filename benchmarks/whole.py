@@ -9,7 +9,7 @@ Plain reweighting is a few lines of NumPy. It draws from the Gaussian or von Mis
 action, or from a Gaussian that covers the wells. Its time is scaled from its variance in one
 second, with the exact value and our $Z$ put in, so that a phase lost in noise does not flatter it.
 It is compared with the CPU time that `auto` takes for the same error after its pilot, in a longer
-run where the first is over in a moment. No run is given more than two minutes after its pilot.
+run where the first is over in a moment.
 """
 
 import sys
@@ -27,7 +27,6 @@ from thimble_lib.runs.options import run_options
 from thimble_lib.runs.whole import whole_integral
 
 BATCH = 4096
-PATIENCE = 120  # seconds after the pilot
 
 
 def gaussian(width: float) -> Callable:
@@ -62,7 +61,7 @@ def row(name, model, draw, error: float, limit: float, relative=False, gain=1 / 
     sampler.prepare(0)
     pilot, cpu = time.monotonic() - started, time.process_time()
     precision = {"rel_error" if relative else "abs_error": error}
-    result = run(sampler, run_options(max_seconds=min(limit, PATIENCE), workers=2, **precision), {})
+    result = run(sampler, run_options(max_seconds=limit, workers=2, **precision), {})
     cost, seconds = abs(result.error) ** 2 * (time.process_time() - cpu), time.monotonic() - started
     if (spent := time.process_time() - cpu) < 0.3:  # too short to show anything but overheads
         cpu, options = time.process_time(), run_options(int(result.samples / spent), workers=2)
