@@ -144,6 +144,7 @@ def _fused(
     """The nodes that need a register. A sum takes in the sums and products that only it uses."""
     nodes = graph.nodes
     uses = Counter([*outputs, *(operand for node in order for operand in graph.operands(node))])
+    summed = Counter(k for node in order if nodes[node][0] == ADD for k in graph.operands(node))
 
     def is_constant(node: int) -> bool:
         return nodes[node][0] == CONSTANT
@@ -152,7 +153,9 @@ def _fused(
         pairs, scaled, factors, plain, waiting = list[int](), [], [], [], [root]
         for node in waiting:
             kind, a, b = nodes[node]
-            own = node == root or (uses[node] == 1 and (node in late) == (root in late))
+            # A product for two sums is cheaper to repeat than to keep.
+            cheap = uses[node] == 1 or (kind == MULTIPLY and uses[node] == summed[node] == 2)
+            own = node == root or (cheap and (node in late) == (root in late))
             if kind == ADD and own and len(waiting) < 2 * MAX_TERMS - 1:
                 waiting += [a, b]
             elif kind == CONSTANT:
