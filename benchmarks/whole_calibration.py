@@ -7,6 +7,9 @@ Thirring, Stephanov, Hubbard and real-time models at random small sizes. The met
 seven runs of ten, and otherwise `reweighting`, `contour` or `flow`. Half the runs are as short as a
 run can be, and half four times that. A run is easy if its method is `auto` and the average phase on
 the real domain is above 0.1. The width is the root mean square of the pulls of both parts.
+
+The last row stands apart from the thousand. It repeats a long path in real time, whose lesser
+thimbles a run could miss, to an error of 0.01 on one worker in at most two minutes.
 """
 
 import warnings
@@ -18,7 +21,7 @@ import thimble_lib
 from benchmarks import models
 from benchmarks.report import Row
 
-RUNS = 1000
+RUNS, REAL_TIME_RUNS = 1000, 24
 
 
 class RandomWells(thimble_lib.Model):
@@ -113,10 +116,25 @@ def trial(index: int) -> tuple[bool, bool, complex] | None:
     return method == "auto" and phase > 0.1, result.reliable, pull
 
 
+def real_time(seed: int) -> tuple[bool, complex]:
+    model = models.RealTime(2, 10)
+    result = thimble_lib.sample(model, abs_error=0.01, max_seconds=120, seed=seed, workers=1)
+    miss = result.value - models.exact(model)
+    return result.reliable, complex(miss.real / result.error.real, miss.imag / result.error.imag)
+
+
+def real_time_row(runs: list[tuple[bool, complex]]) -> Row:
+    parts = np.array([[pull.real, pull.imag] for reliable, pull in runs if reliable])
+    width, worst = np.sqrt(np.mean(parts**2)), np.abs(parts).max()
+    measured = f"{len(parts)} reliable; width {width:.2f}, largest {worst:.1f}"
+    return Row(f"Real time, t = 2, with {len(runs)} seeds", measured, "largest 5", worst < 5)
+
+
 def measure() -> list[Row]:
     trial(1)  # compiles the kernels once
     with ProcessPoolExecutor(2) as pool:
         found = list(pool.map(trial, range(RUNS), chunksize=5))
+        paths = list(pool.map(real_time, range(REAL_TIME_RUNS), chunksize=1))
     easy, reliable, pulls = map(np.array, zip(*filter(None, found), strict=True))
     parts = np.abs([pulls.real, pulls.imag])
     width, worst = np.sqrt(np.mean(parts[:, reliable] ** 2)), parts[:, reliable].max()
@@ -127,4 +145,5 @@ def measure() -> list[Row]:
         Row("Largest reliable pull", f"{worst:.1f}", "5", worst < 5),
         Row("Easy runs marked reliable", f"{share:.1%} of {easy.sum()}", "90%", share >= 0.9),
         Row("Flagged runs that miss by over 5 errors", f"{np.sum(flagged > 5)} of {len(flagged)}"),
+        real_time_row(paths),
     ]
