@@ -17,6 +17,7 @@ from thimble_lib.exact import hubbard, stephanov, thirring
 from thimble_lib.exact.crm import condensate
 from thimble_lib.exact.phi4 import moment
 from thimble_lib.runs.whole import whole_integral
+from thimble_lib.samplers.populations import pilot
 from thimble_lib.samplers.populations.mixture import Mixture
 from thimble_lib.samplers.populations.plan import Plan, _scheduled
 
@@ -144,6 +145,16 @@ def test_a_pilot_that_is_out_of_time_tries_no_other_contour(tmp_path):
     assert any("Time ran out in the pilot" in note for note in short.notes)
     assert not any("pilot" in note for note in saved.notes)
     assert sample(model, method="flow", **hurried).contour == "flowed manifold"
+
+
+def test_an_oscillatory_model_that_is_too_dear_to_flow_keeps_its_plane(monkeypatch):
+    monkeypatch.setattr(pilot, "MAX_FLOW_WORK", 0)
+    action = "-i(x^4 - 8x^2)"
+    estimate = sample(Symbolic(action, "x^2", "x"))
+    assert estimate.contour == "tilted plane"
+    assert_exact(estimate, integrate(action, "x^2").value, 0.2)
+    with pytest.raises(InputError, match="too dear"):
+        sample(Symbolic(action, "x^2", "x"), method="flow")
 
 
 def test_a_branch_cut_across_the_real_domain_keeps_the_contour_there():

@@ -66,11 +66,12 @@ def choose(
     except Unusable as error:
         raise InputError(f"{error} on the real domain") from None
     free = method == "auto" and domain.closed and model.compiled
+    can_flow = _least_flow_work(model) <= MAX_FLOW_WORK
     if method == "contour" or (free and pilot.phase < GOOD_PHASE):
         with suppress(Unusable):
-            pilot.try_planes(needed=method == "contour")
+            pilot.try_planes(needed=method == "contour" or not can_flow)
     flat = len(pilot.tried)
-    if method == "flow" or (free and pilot.phase < GOOD_PHASE):
+    if method == "flow" or (free and pilot.phase < GOOD_PHASE and (can_flow or not flat)):
         with suppress(Unusable):
             pilot.try_flows(needed=method == "flow" or domain.oscillatory)
 
@@ -88,6 +89,11 @@ def choose(
         if each is not best
     ]
     return Choice(best, centre, turn, witnesses)
+
+
+def _least_flow_work(model: Integrand) -> float:
+    """A bound for one point, which is known before the flow's code is assembled."""
+    return model.dimension * model.slopes_work / 4 + model.dimension**3 / 3
 
 
 class _Pilot:
@@ -132,11 +138,8 @@ class _Pilot:
     def _main_anchor(self) -> Real:
         """The point of stationary phase that adds most to the integral."""
         anchors, widths = self.starts[:16], self.domain.widths
-        both, nudges, gradient = (
-            self.model.slopes(anchors),
-            np.diag(widths / 2),
-            self.model.gradient,
-        )
+        both, gradient = self.model.slopes(anchors), self.model.gradient
+        nudges = np.diag(widths / 2)
         bends = np.array([gradient(x + nudges) - gradient(x - nudges) for x in anchors]) * widths
         rates = np.linalg.svd(np.nan_to_num(bends, posinf=0, neginf=0), compute_uv=False)
         # Where the phase is not quite stationary, a flow raises Re S by about the slope squared.
@@ -235,7 +238,7 @@ class _Pilot:
             budget = min(budget, cost / FLOW_GAIN / (4 if n <= MAX_DIRECT_FLOW else 8 * n)) * (
                 cost > CHEAP
             )
-        if n * model.slopes_work / 4 + n**3 / 3 > budget:
+        if _least_flow_work(model) > budget:
             if needed:
                 raise InputError(
                     f"the flow's Jacobian is too dear for this model, in {n} variables"
