@@ -39,8 +39,8 @@ come the trials of the error bars, long runs and clusters, and last the kernels.
 `make benchmarks` measures everything on this page and rewrites it, in about an hour and a half on
 an idle machine. `make benchmarks TOPICS="importance whole"` does some of it. Unless a section says
 otherwise, the model is the random matrix model at $N_f = 2$ and $\\tilde\\mu = 2$, the seed is 0,
-and the kernels are already compiled. Times belong to the machine named under each table; ratios
-travel better.
+and the kernels are already compiled. Three numbers in brackets are $(N, \\tilde m, \\tilde\\mu)$.
+Times belong to the machine named under each table; ratios travel better.
 """
 
 

@@ -1,13 +1,14 @@
 r"""The time to an answer on the thimble.
 
-A point is $(N, \tilde m, \tilde\mu)$. Each run of `importance` is one call on two workers, until it
-is reliable to 2%, warm-up included. The pull is its distance from the exact value in standard
-errors. A cost is the squared relative error of the real part times the CPU time. We quote it as the
-CPU time to 2%, which is less than the run took if the verdict needed more samples than that. Each
-cost rests on one run, so a ratio is good to about a third, and is only a rough guide where the
-release's run is not reliable. The release is commit 1a2f908.
-Its verdict can need far more than 2% does, and a longer run spreads its warm-up more thinly. So to
-compare costs with it, we run on until our real part is about as precise as its own.
+Each run of `importance` is one call on two workers, until it is reliable to 2%, warm-up included.
+The pull is its distance from the exact value in standard errors. A cost is the squared relative
+error of the real part times the CPU time. We quote it as the CPU time to 2%, which is less than the
+run took if the verdict needed more samples than that. Each cost rests on one run, so a ratio is
+good to about a third.
+
+The release is commit 1a2f908. Its verdict can need far more than 2% does, and a longer run spreads
+its warm-up more thinly. So to compare costs with it, we run on until our real part is about as
+precise as its own. Where its run is not reliable, the ratio is only a rough guide.
 
 Reweighting draws Gaussian matrices on the real domain in NumPy, with the determinant as the weight.
 Where the phase is small no affordable run resolves it. So its cost is scaled from the variance of

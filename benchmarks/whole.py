@@ -75,8 +75,8 @@ def row(name, model, draw, error: float, limit: float, relative=False, gain=1 / 
         f"{f', error {reached:.2g}' if reached > error else ''}. "
     )
     ratio = reweighting_cost(model, draw, exact, result.log_z) / cost if draw else np.inf
-    text += f"Reweighting costs {ratio:,.{1 * (ratio < 10)}f}×" if ratio < 1e6 else "Reweighting "
-    text += "" if ratio < 1e6 else f"costs 10^{np.log10(ratio):.0f}×" if draw else "diverges"
+    times = f"{ratio:,.{1 * (ratio < 10)}f}" if ratio < 1e6 else f"$10^{{{np.log10(ratio):.0f}}}$"
+    text += f"Reweighting costs {times}×" if draw else "Reweighting diverges"
     target = f"{f'{100 * error:g}%' if relative else error} in {limit:g} s" + f"; {gain}×" * (
         gain > 1
     )
