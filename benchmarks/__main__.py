@@ -36,7 +36,7 @@ What a user feels is the time to an answer, so this page begins there. Each such
 that of the plainest thing that one could do instead, which is usually reweighting in NumPy. Then
 come the trials of the error bars, long runs and clusters, and last the kernels.
 
-`make benchmarks` measures everything on this page and rewrites it, in about an hour and a half on
+`make benchmarks` measures everything on this page and rewrites it, in about two hours on
 an idle machine. `make benchmarks TOPICS="importance whole"` does some of it. Unless a section says
 otherwise, the model is the random matrix model at $N_f = 2$ and $\\tilde\\mu = 2$, the seed is 0,
 and the kernels are already compiled. Three numbers in brackets are $(N, \\tilde m, \\tilde\\mu)$.

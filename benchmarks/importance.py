@@ -3,12 +3,14 @@ r"""The time to an answer on the thimble.
 Each run of `importance` is one call on two workers, until it is reliable to 2%, warm-up included.
 The pull is its distance from the exact value in standard errors. A cost is the squared relative
 error of the real part times the CPU time. We quote it as the CPU time to 2%, which is less than the
-run took if the verdict needed more samples than that. Each cost rests on one run, so a ratio is
-good to about a third.
+run took if the verdict needed more samples than that. The cost of a single run is noisy, and
+another seed or processor can change it by a factor of three. So read a ratio to reweighting as an
+order of magnitude.
 
-The release is commit 1a2f908. Its verdict can need far more than 2% does, and a longer run spreads
-its warm-up more thinly. So to compare costs with it, we run on until our real part is about as
-precise as its own. Where its run is not reliable, the ratio is only a rough guide.
+The release is commit 1a2f908. Against it, each cost is the mean over seeds 0 to 5, and the ratio
+carries the standard error from their scatter. The release's verdict can need far more than 2% does,
+and a longer run spreads its warm-up more thinly. So we run on until our real part is about as
+precise as its own. Where its runs are not reliable, the ratio is only a rough guide.
 
 Reweighting draws Gaussian matrices on the real domain in NumPy, with the determinant as the weight.
 Where the phase is small no affordable run resolves it. So its cost is scaled from the variance of
@@ -30,6 +32,7 @@ import sys
 import tarfile
 import tempfile
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from io import BytesIO
 from pathlib import Path
@@ -54,6 +57,7 @@ SECONDS_ALLOWED: dict[Point, int] = {
     (8, 8, 2): 300,
 }
 GAINS_WANTED: dict[Point, int] = {(4, 10, 4): 300}
+SEEDS = range(6)
 BATCH, BATCHES = 2000, 100
 
 
@@ -89,10 +93,10 @@ class Version(NamedTuple):
         first = min(self._replace(cache=cache).run(call)[0]["cpu"] for cache in caches)
         return first - self._replace(cache=caches[0]).run(call)[0]["cpu"]
 
-    def outcome(self, point: Point, **until: float) -> dict[str, Any]:
+    def outcome(self, point: Point, **options: float) -> dict[str, Any]:
         """One run of `importance`. A short call comes first, to load the kernels."""
         call = dict(zip(("size", "mass", "mu"), point, strict=True), method="importance", workers=2)
-        outcome = self.run(call | {"samples": self.first_chain}, call | until)[1]
+        outcome = self.run(call | {"samples": self.first_chain}, call | options)[1]
         exact, error = condensate(*point), outcome["errors"][0]
         return outcome | {
             "cost": (error / exact / PRECISION) ** 2 * outcome["cpu"],
@@ -168,25 +172,45 @@ def beside_reweighting(point: Point, cost: float) -> Row:
     )
 
 
+def side_by_side(
+    ours: Version, release: Version, point: Point, seed: int
+) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+    """Our run to 2%, the release's, and ours to about the precision that the release reached."""
+    first, old = (
+        version.outcome(point, rel_error=PRECISION, max_seconds=60, seed=seed)
+        for version in (ours, release)
+    )
+    longer = min(10, (first["errors"][0] / old["errors"][0]) ** 2)
+    samples = int(longer * first["samples"])
+    return first, old, ours.outcome(point, samples=samples, seed=seed) if longer > 1 else first
+
+
+def mean_cost(outcomes: Sequence[dict[str, Any]]) -> tuple[float, float]:
+    """The mean, and its relative standard error."""
+    each = np.array([outcome["cost"] for outcome in outcomes])
+    return each.mean(), each.std(ddof=1) / math.sqrt(len(each)) / each.mean()
+
+
 def costs(ours: Version, release: Version) -> list[Row]:
     rows = []
     for point in COMPARED:
-        first, old = (
-            version.outcome(point, rel_error=PRECISION, max_seconds=60)
-            for version in (ours, release)
-        )
-        longer = min(10, (first["errors"][0] / old["errors"][0]) ** 2)
-        new = ours.outcome(point, samples=int(longer * first["samples"])) if longer > 1 else first
-        gain = old["cost"] / new["cost"]
+        runs = [side_by_side(ours, release, point, seed) for seed in SEEDS]
+        first, old, new = zip(*runs, strict=True)
+        (old_cost, old_error), (new_cost, new_error) = mean_cost(old), mean_cost(new)
+        gain = old_cost / new_cost
+        digits = 1 if gain < 20 else 0
+        ratio = f"{gain:.{digits}f} ± {gain * math.hypot(old_error, new_error):.{digits}f}"
+        reliable = [sum(run["reliable"] for run in side) for side in (new, old)]
         rows += [
-            Row(f"{point}", f"{_described(first)}; the release, {_described(old)}"),
+            Row(f"{point}", f"{_described(first[0])}; the release, {_described(old[0])}"),
             Row(
                 f"{point} against the release",
-                f"{_seconds(new['cost'])} against {_seconds(old['cost'])}: {gain:.1f}× cheaper",
+                f"{_seconds(new_cost)} against {_seconds(old_cost)}: {ratio} times cheaper; "
+                f"{reliable[0]} against {reliable[1]} of {len(SEEDS)} runs reliable",
                 "5×",
-                new["reliable"] and abs(new["pull"]) < 4 and gain >= 5,
+                gain >= 5 and all(run["reliable"] and abs(run["pull"]) < 4 for run in new),
             ),
-            beside_reweighting(point, first["cost"]),
+            beside_reweighting(point, mean_cost(first)[0]),
         ]
     return rows
 
