@@ -10,7 +10,8 @@ order of magnitude.
 The release is commit 1a2f908. Against it, each cost is the mean over seeds 0 to 5, and the ratio
 carries the standard error from their scatter. The release's verdict can need far more than 2% does,
 and a longer run spreads its warm-up more thinly. So we run on until our real part is about as
-precise as its own. Where its runs are not reliable, the ratio is only a rough guide.
+precise as its own. A run that is not reliable after 60 s has no error to trust, and is left out of
+the mean. Where the release has such runs, this favours it.
 
 Reweighting draws Gaussian matrices on the real domain in NumPy, with the determinant as the weight.
 Where the phase is small no affordable run resolves it. So its cost is scaled from the variance of
@@ -186,8 +187,10 @@ def side_by_side(
 
 
 def mean_cost(outcomes: Sequence[dict[str, Any]]) -> tuple[float, float]:
-    """The mean, and its relative standard error."""
-    each = np.array([outcome["cost"] for outcome in outcomes])
+    """The mean over the reliable runs, and its relative standard error. It takes two."""
+    each = np.array([outcome["cost"] for outcome in outcomes if outcome["reliable"]])
+    if len(each) < 2:
+        return math.nan, math.nan
     return each.mean(), each.std(ddof=1) / math.sqrt(len(each)) / each.mean()
 
 
@@ -198,8 +201,7 @@ def costs(ours: Version, release: Version) -> list[Row]:
         first, old, new = zip(*runs, strict=True)
         (old_cost, old_error), (new_cost, new_error) = mean_cost(old), mean_cost(new)
         gain = old_cost / new_cost
-        digits = 1 if gain < 20 else 0
-        ratio = f"{gain:.{digits}f} ± {gain * math.hypot(old_error, new_error):.{digits}f}"
+        ratio = f"{gain:.1f} ± {gain * math.hypot(old_error, new_error):.1f}"
         reliable = [sum(run["reliable"] for run in side) for side in (new, old)]
         rows += [
             Row(f"{point}", f"{_described(first[0])}; the release, {_described(old[0])}"),
